@@ -4,7 +4,7 @@ import argparse
 import warnings
 
 import rgl
-from rgl.machine import hardware, versions
+from rgl.runtime.machine import hardware, versions
 
 from . import solvers, steps
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import rgl
-from rgl.files import bundled
+from rgl.runtime.files import bundled
 
 COLUMNS = 64
 

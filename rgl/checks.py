@@ -3,12 +3,14 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+Matrix: TypeAlias = ArrayLike | sp.sparray | sp.spmatrix  # dense or sparse, of any numeric type
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:

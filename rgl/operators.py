@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from . import checks
+from .checks import Matrix
 from .kernels import Csr, combine, dense_product
 
 
@@ -38,11 +40,15 @@ class Operator(ABC):
         combine(Y[None], [beta], self.apply(X, out), alpha)
         return combine(X[None], [gamma], out, 1.0) if gamma else out
 
-    def __matmul__(self, X: Any) -> np.ndarray:
+    def __matmul__(self, X: Matrix) -> np.ndarray:
         return apply_to_any(self, X)
 
 
-def apply_to_any(operator: Any, X: Any) -> np.ndarray:
+# A matrix, an operator, or a linear function of n x s blocks.
+OperatorLike: TypeAlias = Matrix | LinearOperator | Operator | Callable[[np.ndarray], ArrayLike]
+
+
+def apply_to_any(operator: Any, X: Matrix) -> np.ndarray:
     """``operator @ X`` for a vector or matrix in any form that users have."""
     block = checks.block("X", X)
     rows, columns = operator.shape
@@ -106,7 +112,9 @@ class ForeignOperator(Operator):
         return out
 
 
-def as_operator(name: str, A: Any, like: np.ndarray | None = None, of: str = "B") -> Operator:
+def as_operator(
+    name: str, A: OperatorLike, like: np.ndarray | None = None, of: str = "B"
+) -> Operator:
     """Check `A` against the block `like`, and wrap it."""
     operator: Operator
     if isinstance(A, Operator):

@@ -1,14 +1,16 @@
 """Figures, in one style: the Okabe-Ito palette, and one colour for each method throughout."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
 import scipy.sparse as sp
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .bounds import ResidualBounds
+from .checks import Matrix
 from .result import Result
 
 __all__ = ["PALETTE", "bounds", "colour", "convergence", "figure", "flow", "legend", "sparsity"]
@@ -51,10 +53,10 @@ def legend(fig: Figure, columns: int = 3) -> None:
     fig.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
 
 
-def convergence(results: Mapping[str, Result], title: str = "", ax: Any = None) -> Figure:
+def convergence(results: Mapping[str, Result], title: str = "", ax: Axes | None = None) -> Figure:
     """Residuals against steps: true ones solid, where recorded, and minimised ones dotted."""
     is_new = ax is None
-    ax = figure()[1] if is_new else ax
+    ax = ax or figure()[1]
     taken: list[str] = []
     for label, result in results.items():
         taken.append(shade := colour(result.sketch_size, taken))
@@ -73,9 +75,10 @@ def convergence(results: Mapping[str, Result], title: str = "", ax: Any = None) 
         ax.plot([], ":", color=GREY, label="sketched residual")
     ax.set(xlabel="step $k$", ylabel=r"$\|R_k\|_F \,/\, \|R_0\|_F$")
     ax.set_title(title, parse_math=False)
+    fig = cast(Figure, ax.figure)
     if is_new:
-        legend(ax.figure)
-    return ax.figure  # type: ignore[no-any-return]
+        legend(fig)
+    return fig
 
 
 def bounds(results: Mapping[str, Result], found: ResidualBounds, title: str = "") -> Figure:
@@ -104,11 +107,11 @@ def flow(velocity: np.ndarray, title: str = "") -> Figure:
     return fig
 
 
-def sparsity(A: Any, title: str = "") -> Figure:
+def sparsity(A: Matrix, title: str = "") -> Figure:
     """Where the nonzeros are, binned so that any size draws quickly."""
     fig, ax = figure()
-    n = A.shape[0]
-    rows, columns = sp.coo_array(A).nonzero()
+    entries = sp.coo_array(A)
+    n, (rows, columns) = entries.shape[0], entries.nonzero()
     counts = np.histogram2d(rows, columns, bins=min(n, 300), range=[(0, n)] * 2)[0]
     ax.imshow(counts > 0, cmap="Greys", vmin=0, extent=(0, n, n, 0), interpolation="nearest")
     ax.set(xlabel="column", ylabel="row")

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
-from . import checks, memory
+from . import checks
+from .checks import Matrix
 from .kernels import Csr, dense_sketch, subsampled_hadamard
 from .operators import apply_to_any
+from .runtime import memory
 
 __all__ = ["KINDS", "Sketch", "make_sketch"]
 
@@ -28,12 +30,15 @@ class Sketch:
     apply: Apply = field(repr=False)
     dtype: np.dtype = field(default=np.dtype(float), repr=False)
 
-    def __matmul__(self, X: Any) -> np.ndarray:
+    def __matmul__(self, X: Matrix) -> np.ndarray:
         return apply_to_any(self, X)
 
     def toarray(self) -> np.ndarray:
         n = self.shape[1]
         return np.hstack([self @ np.eye(n, min(256, n - c), -c) for c in range(0, n, 256)])
+
+
+SketchLike: TypeAlias = str | Sketch | Matrix  # one of KINDS, or Θ itself
 
 
 def _signs(rng: np.random.Generator, shape: tuple[int, ...], size: float) -> np.ndarray:
@@ -82,7 +87,7 @@ def make_sketch(kind: str, size: int, n: int, rng: checks.Seed = None) -> Sketch
     return Sketch(kind, (size, n), _BUILDERS[kind](size, n, checks.generator(rng)))
 
 
-def as_sketch(theta: Any, n: int) -> Sketch:
+def as_sketch(theta: SketchLike, n: int) -> Sketch:
     """Check and wrap the user's l x n matrix."""
     if isinstance(theta, str):
         raise ValueError(f"sketch must be a matrix here: draw one with make_sketch({theta!r}, ...)")

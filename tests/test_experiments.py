@@ -179,7 +179,7 @@ def test_a_row_of_format_version_1_opens(tmp_path):
 
 
 def test_a_dense_row_that_cannot_fit_is_marked(monkeypatch):
-    monkeypatch.setattr(rgl.memory, "available", lambda: 6e7)
+    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 6e7)
     A, B = rgl.problems.lyapunov_operator(20), np.random.default_rng(0).random((400, 2))
     rows = experiments.lyapunov_sweep(
         A, B, ["factored"], [60], sketch="gaussian", tolerance=1e-4, seed=0

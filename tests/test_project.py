@@ -2,6 +2,7 @@
 
 import ast
 import os
+import pickle
 import re
 import subprocess
 import sys
@@ -11,9 +12,10 @@ import zipfile
 import nbformat
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import DATA, ROOT
 from packaging.requirements import Requirement
 
+import rgl.experiments
 from rgl.experiments.runner import NOTEBOOKS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -44,6 +46,57 @@ def test_importing_rgl_is_light():
     assert not {"matplotlib", "pandas", "IPython", "jupyter_client", "mpi4py"} & set(loaded)
 
 
+LAYERS = [
+    "__main__",
+    "cli",
+    "experiments",
+    "plots",
+    "problems io bounds",
+    "lyapunov",
+    "automatic",
+    "gmres",
+    "preconditioners",
+    "arnoldi",
+    "result",
+    "sketches",
+    "operators",
+    "checks",
+    "runtime",
+    "kernels",
+]
+DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
+
+
+def parts_imported(path):
+    """The top-level parts of rgl that a module imports."""
+    folders = path.relative_to(ROOT / "rgl").parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level > len(folders):
+            yield from [node.module.split(".")[0]] if node.module else (x.name for x in node.names)
+
+
+def test_imports_run_downwards():
+    for path in set((ROOT / "rgl").rglob("*.py")) - {ROOT / "rgl/__init__.py"}:
+        own = path.relative_to(ROOT / "rgl").parts[0].removesuffix(".py")
+        assert all(DEPTH[part] > DEPTH[own] for part in parts_imported(path)), path
+
+
+def test_the_restart_loop_knows_no_preconditioner():
+    for path in (ROOT / "rgl/gmres").glob("*.py"):
+        assert path.name == "solvers.py" or "preconditioners" not in set(parts_imported(path))
+
+
+def test_results_pickled_by_an_earlier_release_load():
+    results = pickle.loads((DATA / "results-0.1.0.pickle").read_bytes())
+    assert len(results) == 5
+    for name, result in results.items():
+        assert "converged" in repr(result)
+        if name == "factored":
+            assert result.X.toarray().shape == (16, 16)
+        else:
+            assert (result.theta @ result.X).shape[0] == result.sketch_size
+
+
 def test_only_the_kernels_import_numba():
     for path in (ROOT / "rgl").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
@@ -70,9 +123,11 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+        assert "rgl/py.typed" in wheel.namelist()
         assert not [name for name in wheel.namelist() if "results/" in name or "pycache" in name]
     script = """
-from rgl import cli, experiments, files
+from rgl import cli, experiments
+from rgl.runtime import files
 assert "site" in files.bundled("data").parts
 assert "bundled" in experiments.cavity_source(7).source
 assert cli.main(["notebooks", "copies"]) == 0
@@ -80,3 +135,8 @@ assert cli.main(["notebooks", "copies"]) == 0
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
     assert {path.stem for path in (tmp_path / "copies").glob("*.ipynb")} == set(NOTEBOOKS)
+
+
+def test_the_released_rows_open_whole():
+    files = list((ROOT / "data/rows").glob("*.json"))
+    assert len(rgl.experiments.stored_rows(ROOT / "data/rows")) == len(files) > 40

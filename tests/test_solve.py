@@ -115,7 +115,7 @@ def test_a_zero_column_ignores_its_start():
 
 def test_batches_when_memory_is_short(monkeypatch):
     B = block(CAVITY, 23)
-    monkeypatch.setattr(rgl.memory, "available", lambda: 15 * B.nbytes)
+    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 15 * B.nbytes)
     result = rgl.solve(CAVITY, B, rng=0)
     assert 1 < result.batch_size < 8
     assert worst_column(CAVITY, B, result.X) <= 1e-8

@@ -4,7 +4,7 @@ import cmath
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -12,6 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from .. import checks
+from ..checks import Matrix
 from ..operators import Operator
 
 LARGEST_ORDER = 3000
@@ -31,6 +32,9 @@ class Spectrum:
     coefficients: Callable[[np.ndarray], np.ndarray] = field(repr=False)  # R -> Z^-1 R
     norm: float  # ‖Z‖_2
     kappa: float  # ‖Z‖_2 ‖Z^-1‖_2
+
+
+Decomposition: TypeAlias = Spectrum | tuple[Matrix, Matrix] | None  # (eigenvalues, eigenvectors)
 
 
 def _from_vectors(eigenvalues: np.ndarray, Z: np.ndarray, limit: float) -> Spectrum:
@@ -61,7 +65,7 @@ def _computed(A: Operator) -> Spectrum:
     return _from_vectors(eigenvalues, Z, TRUSTED_KAPPA)
 
 
-def spectrum_of(A: Operator, given: Any, like: np.ndarray) -> Spectrum:
+def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray) -> Spectrum:
     """Compute the decomposition, or check the given one against A on a random block."""
     if given is None:
         return _computed(A)

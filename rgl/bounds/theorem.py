@@ -7,11 +7,12 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from .. import checks
+from ..checks import Matrix
 from ..lyapunov.dense import SylvesterOperator, right_hand_side
-from ..operators import Operator, as_operator
-from ..sketches import as_sketch
+from ..operators import Operator, OperatorLike, as_operator
+from ..sketches import Sketch, as_sketch
 from . import polynomials
-from .spectrum import SpectrumError, spectrum_of
+from .spectrum import Decomposition, SpectrumError, spectrum_of
 
 MOST_ENTRIES = 2e8  # in the basis for the n² eigenvalues of a Lyapunov operator
 
@@ -27,7 +28,12 @@ class ResidualBounds:
 
 
 def residual_bounds(
-    A: Any, R0: Any, steps: int, sketch: Any = None, *, decomposition: Any = None
+    A: OperatorLike,
+    R0: Matrix,
+    steps: int,
+    sketch: Sketch | Matrix | None = None,
+    *,
+    decomposition: Decomposition = None,
 ) -> ResidualBounds:
     """Theorem 3.1 for unrestarted RGl-GMRES with Θ = `sketch`, or Theorem 2.1 without one.
 
@@ -45,7 +51,12 @@ def residual_bounds(
 
 
 def lyapunov_bounds(
-    A: Any, B: Any, steps: int, sketch: Any = None, *, decomposition: Any = None
+    A: OperatorLike,
+    B: Matrix,
+    steps: int,
+    sketch: Sketch | Matrix | None = None,
+    *,
+    decomposition: Decomposition = None,
 ) -> ResidualBounds:
     """`residual_bounds` for A X + X A^H + B B^H = 0 from X0 = 0, with the sketch Θ R.
 
@@ -68,7 +79,9 @@ def lyapunov_bounds(
     return _bounds(nodes, weights, scale, spectrum.kappa**2, distortion)
 
 
-def sketch_distortion(A: Any, R0: Any, steps: int, sketch: Any) -> np.ndarray:
+def sketch_distortion(
+    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | Matrix | None
+) -> np.ndarray:
     """√Γ_k for k = 0 .. steps: σ_max / σ_min of I ⊗ Θ on span(R0, A R0, ..., A^k R0).
 
     It is √((1 + ε) / (1 - ε)) for the best scaling of Θ, and infinite where Θ
@@ -78,7 +91,7 @@ def sketch_distortion(A: Any, R0: Any, steps: int, sketch: Any) -> np.ndarray:
     return _distortion(as_operator("A", A, R0), R0, steps, sketch)
 
 
-def _start(name: str, R0: Any) -> np.ndarray:
+def _start(name: str, R0: Matrix) -> np.ndarray:
     """The bounds are relative, so R0 may be scaled to a safe size."""
     R0 = checks.block(name, R0)
     if not R0.any():
@@ -86,7 +99,9 @@ def _start(name: str, R0: Any) -> np.ndarray:
     return R0 / abs(R0).max()
 
 
-def _distortion(A: Operator, R0: np.ndarray, steps: int, sketch: Any) -> np.ndarray:
+def _distortion(
+    A: Operator, R0: np.ndarray, steps: int, sketch: Sketch | Matrix | None
+) -> np.ndarray:
     if sketch is None:
         return np.ones(steps + 1)
     theta, start = as_sketch(sketch, len(R0)), R0.astype(np.result_type(R0, A.dtype)).ravel()

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import checks, memory, preconditioners
+from .. import checks, preconditioners
 from ..automatic import solve
-from ..files import atomic
 from ..io import read_matrix, write_matrix
 from ..io.read import names_in
 from ..io.write import check_destination
 from ..lyapunov import solve_lyapunov, solve_lyapunov_factored
 from ..result import ConvergenceWarning, Result
+from ..runtime import memory
+from ..runtime.files import atomic
 from ..sketches import DEFAULT_KIND, KINDS
 
 DENSE_UP_TO = 1000

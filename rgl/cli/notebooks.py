@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..files import bundled
+from ..runtime.files import bundled
 
 
 def add_commands(commands: Any) -> None:

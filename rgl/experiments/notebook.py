@@ -10,7 +10,7 @@ import pandas as pd
 from IPython.display import Image, display
 from matplotlib.figure import Figure
 
-from ..files import StrPath, atomic
+from ..runtime.files import StrPath, atomic
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 

@@ -13,7 +13,7 @@ import yaml
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from ..files import bundled
+from ..runtime.files import bundled
 
 NOTEBOOKS = (
     "cavity",

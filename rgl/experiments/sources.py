@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import problems
-from ..files import bundled
 from ..io import load_ifiss, read_matrix
+from ..runtime.files import bundled
 
 
 class Cavity(NamedTuple):

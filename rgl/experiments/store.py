@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..files import StrPath, atomic, bundled
-from ..machine import hardware, versions
+from ..runtime.files import StrPath, atomic, bundled
+from ..runtime.machine import hardware, versions
 
 FORMAT, VERSION = "rgl-row", 1
 

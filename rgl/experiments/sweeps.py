@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import checks, memory
+from .. import checks
 from ..gmres import gl_gmres, rgl_gmres
 from ..lyapunov import solve_lyapunov, solve_lyapunov_factored
 from ..result import ConvergenceWarning, Result
+from ..runtime import memory
 from .store import Fields, as_table, remembered
 
 FORMS = ("dense", "factored", "two-sided")

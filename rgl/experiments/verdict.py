@@ -6,7 +6,7 @@ Everything is compared at the paper's own stop, which is the sketched one.
 import numpy as np
 import pandas as pd
 
-from ..files import bundled
+from ..runtime.files import bundled
 from .tables import formatted
 
 _MEASURES = ["seconds", "iterations", "residual"]

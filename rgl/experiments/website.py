@@ -7,7 +7,7 @@ from urllib.parse import quote
 import nbformat
 from nbconvert import HTMLExporter
 
-from ..files import atomic
+from ..runtime.files import atomic
 
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">

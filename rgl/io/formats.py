@@ -8,7 +8,7 @@ import tarfile
 from pathlib import PurePosixPath
 from typing import Any, BinaryIO
 
-from .. import memory
+from ..runtime import memory
 from . import harwell_boeing, hdf5, matlab, matrix_market, npy, octave_text, table, text
 from .variable import Role, Variables
 

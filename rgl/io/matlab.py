@@ -9,7 +9,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from .. import memory
+from ..runtime import memory
 from .variable import Variable, Variables, check_size
 
 _MATRIX, _COMPRESSED = 14, 15

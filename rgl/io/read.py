@@ -7,16 +7,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
-from ..files import StrPath
+from ..runtime.files import StrPath
 from .formats import variables
 from .variable import Role, Variables, finished
 
 
 def read_matrix(
     path: StrPath, name: str | None = None, *, square: bool = False, rows: int | None = None
-) -> Any:
+) -> np.ndarray | sp.csr_array:
     """Read a matrix, as a CSR array or an ndarray of float64 or complex128.
 
     `name` picks a variable, with dots for a struct's fields. `square` and `rows` say

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import checks, memory
+from .. import checks
+from ..runtime import memory
 
 SIZE_LIMIT = 10**14  # bytes
 

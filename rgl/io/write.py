@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
-from ..files import StrPath, atomic
+from ..runtime.files import StrPath, atomic
 
 SUFFIXES = (".npy", ".mat", ".mtx")
 MAT_LIMIT = 2**31 - 2**10  # bytes in one variable that MATLAB will load from version 5

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arnoldi import Frobenius, breaks_down, scale
+from ..arnoldi.basis import breaks_down, scale
+from ..arnoldi.frobenius import GramSchmidt
 from ..kernels import combine, inner_products, spread_blas
 from ..operators import Operator, SparseOperator
+from ..runtime.team import Team
 from ..sketches import Sketch
-from ..team import Team
 from .dense import SylvesterOperator
 from .factored_matrix import mix, sum_of_products
 
@@ -100,7 +101,7 @@ class CoordinateArnoldi:
         self.P = np.empty((len(V), V.shape[2], rows[0]), V.dtype)
         self.R = V if right is None else np.empty((len(V), V.shape[2], rows[1]), V.dtype).mT
         self.S = np.empty((len(V), rows[1], rows[0]), V.dtype)
-        self.inner, self.basis = Frobenius(Team()), Triangles(len(V) - 1, V.dtype)
+        self.inner, self.basis = GramSchmidt(Team()), Triangles(len(V) - 1, V.dtype)
 
         self.beta = float(np.linalg.norm(self._sketch(np.ones((1, 1)))))
         self.S[0] /= self.beta or 1

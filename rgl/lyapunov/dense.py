@@ -6,14 +6,17 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .. import checks, memory
-from ..gmres import run_gmres
+from .. import checks
+from ..checks import Matrix
+from ..gmres.options import Options
+from ..gmres.solvers import run_gmres
 from ..kernels import Csr
-from ..monitor import Callback
-from ..operators import Operator, SparseOperator, as_operator
-from ..options import Options
+from ..operators import Operator, OperatorLike, SparseOperator, as_operator
+from ..preconditioners import PreconditionerLike
 from ..result import Result, Status, reported
-from ..sketches import DEFAULT_KIND
+from ..runtime import memory
+from ..runtime.monitor import Callback
+from ..sketches import DEFAULT_KIND, SketchLike
 
 OTHER_SOLVERS = (
     " Unpreconditioned GMRES does not suit every matrix equation: for n up to a few thousand use "
@@ -30,11 +33,11 @@ class Keywords(TypedDict, total=False):
     atol: float
     restart: int
     maxiter: int | None
-    M: Any
+    M: PreconditionerLike
     callback: Callback | None
     record_true_residuals: bool
     progress: bool
-    sketch: Any
+    sketch: SketchLike
     sketch_size: int | None
     stop: str
     rng: checks.Seed
@@ -74,7 +77,12 @@ def check_scale(B: np.ndarray) -> None:
 
 
 def solve_lyapunov(
-    A: Any, B: Any, X0: Any = None, *, method: str = "rgl", **options: Unpack[Keywords]
+    A: OperatorLike,
+    B: Matrix,
+    X0: Matrix | None = None,
+    *,
+    method: str = "rgl",
+    **options: Unpack[Keywords],
 ) -> Result:
     """Solve A X + X A^H + B B^H = 0 for a dense X, until ‖R‖_F <= max(rtol ‖B B^H‖_F, atol).
 
@@ -93,7 +101,13 @@ def solve_lyapunov(
 
 
 def solve_sylvester(
-    A: Any, B: Any, C: Any, X0: Any = None, *, method: str = "rgl", **options: Unpack[Keywords]
+    A: OperatorLike,
+    B: Matrix | LinearOperator,
+    C: Matrix,
+    X0: Matrix | None = None,
+    *,
+    method: str = "rgl",
+    **options: Unpack[Keywords],
 ) -> Result:
     """Solve A X + X B = C, until ‖C - A X - X B‖_F <= max(rtol ‖C‖_F, atol).
 
@@ -105,7 +119,9 @@ def solve_sylvester(
     return reported(_solve(SylvesterOperator(left, right), C, X0, method, options))
 
 
-def _solve(operator: Operator, C: Any, X0: Any, method: str, keywords: Keywords) -> Result:
+def _solve(
+    operator: Operator, C: Matrix, X0: Matrix | None, method: str, keywords: Keywords
+) -> Result:
     if unknown := keywords.keys() - Keywords.__annotations__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     rest: dict[str, Any] = {"sketch": DEFAULT_KIND, **keywords}

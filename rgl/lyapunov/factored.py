@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, memory
-from ..arnoldi import breaks_down
-from ..driver import PARTED
-from ..givens import LeastSquares
-from ..monitor import Callback, Monitor
-from ..operators import Operator, as_operator
-from ..options import Options
+from .. import checks
+from ..arnoldi.basis import breaks_down
+from ..arnoldi.least_squares import LeastSquares
+from ..checks import Matrix
+from ..gmres.goal import Residual
+from ..gmres.options import Options
+from ..gmres.stopping import PARTED
+from ..operators import Operator, OperatorLike, as_operator
 from ..result import MESSAGES, Result, Status, relative, reported
-from ..sketches import DEFAULT_KIND, Sketch, as_sketch, make_sketch
-from ..system import Residual
+from ..runtime import memory
+from ..runtime.monitor import Callback, Monitor
+from ..sketches import DEFAULT_KIND, Sketch, SketchLike, as_sketch, make_sketch
 from . import residual
 from .coordinates import Blocks, CoordinateArnoldi
 from .dense import OTHER_SOLVERS, check_scale
@@ -32,13 +34,13 @@ _MESSAGES = MESSAGES | {
 
 
 def solve_lyapunov_factored(
-    A: Any,
-    B: Any,
+    A: OperatorLike,
+    B: Matrix,
     *,
     rtol: float = 1e-8,
     atol: float = 0.0,
     maxiter: int | None = None,
-    sketch: Any = DEFAULT_KIND,
+    sketch: SketchLike = DEFAULT_KIND,
     sketch_size: int | None = None,
     two_sided: bool = True,
     stop: str = "true",

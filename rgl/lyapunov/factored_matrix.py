@@ -1,13 +1,15 @@
 """An n x n matrix kept as sum_ij Y_ij V_i V_j^H, with n x s blocks V_i."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from .. import checks, memory
+from .. import checks
+from ..checks import Matrix
 from ..kernels import spread_blas
 from ..operators import apply_to_any
+from ..runtime import memory
 
 PANEL = 1024
 
@@ -59,7 +61,7 @@ class FactoredMatrix:
     def apply(self, W: np.ndarray, out: np.ndarray) -> None:
         out[:] = sum_of_products(self.V, mix(self.Y, projections(self.V, W)))
 
-    def __matmul__(self, W: Any) -> np.ndarray:
+    def __matmul__(self, W: Matrix) -> np.ndarray:
         return apply_to_any(self, W)
 
     def hermitian_part(self) -> Self:

@@ -3,8 +3,12 @@
 Build one once, and pass it as `M` to any number of solves; ``M @ X`` applies it.
 """
 
+from typing import TypeAlias
+
+import numpy as np
+
 from .. import checks
-from ..operators import Operator
+from ..operators import Operator, OperatorLike, as_operator
 from .base import Preconditioner
 from .factorisations import ilu, jacobi
 from .multigrid import amg
@@ -13,6 +17,7 @@ from .polynomials import DEGREE, polynomial, polynomial_on
 __all__ = ["Preconditioner", "amg", "ilu", "jacobi", "polynomial"]
 
 NAMES = ("jacobi", "ilu", "amg", "polynomial")
+PreconditionerLike: TypeAlias = str | OperatorLike | None  # a str is one of NAMES
 
 
 def named(name: str, A: Operator, columns: int) -> Preconditioner:
@@ -20,3 +25,10 @@ def named(name: str, A: Operator, columns: int) -> Preconditioner:
     if checks.one_of("M", name, NAMES) == "polynomial":
         return polynomial_on(A, DEGREE, 1 if A.by_columns else columns)
     return {"jacobi": jacobi, "ilu": ilu, "amg": amg}[name](A)  # type: ignore[operator]
+
+
+def as_preconditioner(M: PreconditionerLike, A: Operator, B: np.ndarray) -> Operator | None:
+    """Check the user's M against the system, and build or wrap it."""
+    if isinstance(M, str):
+        return named(M, A, B.shape[1])
+    return None if M is None else as_operator("M", M, B)

@@ -1,7 +1,6 @@
 """Jacobi and incomplete LU."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,16 +8,17 @@ from scipy.sparse.linalg import spilu
 
 from .. import checks
 from ..kernels import Csr
+from ..operators import OperatorLike
 from .base import Preconditioner, entries, inverse_diagonal, times
 
 
-def jacobi(A: Any) -> Preconditioner:
+def jacobi(A: OperatorLike) -> Preconditioner:
     """The inverse of A's diagonal."""
     A = entries(A, "jacobi")
     return Preconditioner("jacobi", A, partial(times, Csr(inverse_diagonal(A, "jacobi"))))
 
 
-def ilu(A: Any, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Preconditioner:
+def ilu(A: OperatorLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Preconditioner:
     """SuperLU's threshold ILU with pivoting, applied by block sweeps.
 
     `drop_tol` and `fill_factor` are those of `scipy.sparse.linalg.spilu`.

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..kernels import Csr, empty_aligned
+from ..operators import OperatorLike
 from .base import Preconditioner, entries, inverse_diagonal, times
 
 COARSEST = 50  # unknowns that are solved for directly
@@ -25,7 +26,7 @@ class _Level:
     prolong: Csr
 
 
-def amg(A: Any) -> Preconditioner:
+def amg(A: OperatorLike) -> Preconditioner:
     """One V-cycle, with a forward Gauss-Seidel sweep going down and a backward one going up.
 
     The hierarchy is Ruge-Stüben's for a real A, and smoothed aggregation for a complex one.

@@ -5,7 +5,6 @@ small on the spectrum. Then p(z) = (1 - π(z)) / z is close to 1 / z.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -13,16 +12,16 @@ import scipy.sparse as sp
 
 from .. import checks
 from ..arnoldi import gl_arnoldi
-from ..givens import LeastSquares
+from ..arnoldi.least_squares import LeastSquares
 from ..kernels import Csr, empty_aligned
-from ..operators import Operator, SparseOperator, as_operator
+from ..operators import Operator, OperatorLike, SparseOperator, as_operator
 from .base import Preconditioner, times
 
 DEGREE = 50
 ENOUGH = 1e-3  # a degree that lowers the test residual this far is high enough
 
 
-def polynomial(A: Any, degree: int = DEGREE) -> Preconditioner:
+def polynomial(A: OperatorLike, degree: int = DEGREE) -> Preconditioner:
     """p(A), where π has `degree` roots or fewer, before some are repeated for stability.
 
     It needs only products with A. A sparse A is scaled by its diagonal first, if that

@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from platformdirs import user_cache_path
 from tqdm import tqdm
 
-from .. import checks, memory
-from ..files import atomic
+from .. import checks
+from ..runtime import memory
+from ..runtime.files import atomic
 
 LIDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "leaky": np.ones_like,

@@ -12,7 +12,7 @@ StrPath = str | os.PathLike[str]
 
 def bundled(name: str) -> Path:
     """``notebooks`` or ``data/...``: inside the package in a wheel, beside it in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / name
 
 

@@ -1,33 +1,33 @@
 """The paper's two solvers for AX = B."""
 
-from typing import Any
+from dataclasses import replace
 
-from .checks import Seed
-from .driver import Driver
-from .monitor import Callback, Monitor
+from ..checks import Matrix, Seed
+from ..operators import OperatorLike
+from ..preconditioners import PreconditionerLike, as_preconditioner
+from ..result import Result, reported
+from ..runtime.monitor import Callback, Monitor
+from ..runtime.team import Communicator, Team
+from ..sketches import DEFAULT_KIND, SketchLike
 from .options import Options
-from .result import Result, reported
-from .sketches import DEFAULT_KIND
+from .run import run
 from .system import System
-from .team import Team
-
-__all__ = ["gl_gmres", "rgl_gmres"]
 
 
 def gl_gmres(
-    A: Any,
-    B: Any,
-    X0: Any = None,
+    A: OperatorLike,
+    B: Matrix,
+    X0: Matrix | None = None,
     *,
     rtol: float = 1e-8,
     atol: float = 0.0,
     restart: int = 30,
     maxiter: int | None = None,
-    M: Any = None,
+    M: PreconditionerLike = None,
     callback: Callback | None = None,
     record_true_residuals: bool = False,
     progress: bool = False,
-    comm: Any = None,
+    comm: Communicator | None = None,
 ) -> Result:
     """Solve AX = B by global GMRES, until ‖B - AX‖_F <= max(rtol ‖B‖_F, atol).
 
@@ -63,23 +63,23 @@ def gl_gmres(
 
 
 def rgl_gmres(
-    A: Any,
-    B: Any,
-    X0: Any = None,
+    A: OperatorLike,
+    B: Matrix,
+    X0: Matrix | None = None,
     *,
     rtol: float = 1e-8,
     atol: float = 0.0,
     restart: int = 30,
     maxiter: int | None = None,
-    M: Any = None,
+    M: PreconditionerLike = None,
     callback: Callback | None = None,
     record_true_residuals: bool = False,
     progress: bool = False,
-    sketch: Any = DEFAULT_KIND,
+    sketch: SketchLike = DEFAULT_KIND,
     sketch_size: int | None = None,
     stop: str = "true",
     rng: Seed = None,
-    comm: Any = None,
+    comm: Communicator | None = None,
 ) -> Result:
     """Solve AX = B by Algorithm 2, until ‖B - AX‖_F <= max(rtol ‖B‖_F, atol).
 
@@ -114,18 +114,20 @@ def rgl_gmres(
 
 
 def run_gmres(
-    A: Any,
-    B: Any,
-    X0: Any,
+    A: OperatorLike,
+    B: Matrix,
+    X0: Matrix | None,
     options: Options,
-    M: Any = None,
+    M: PreconditionerLike = None,
     callback: Callback | None = None,
     record_true_residuals: bool = False,
     progress: bool = False,
-    comm: Any = None,
+    comm: Communicator | None = None,
 ) -> Result:
-    """Check the arguments and run the driver, leaving any warning to the caller."""
+    """Check the arguments and run the restart loop, leaving any warning to the caller."""
     team = Team(comm)
     show = progress and team.rank == 0
     with team.together(), Monitor(callback, record_true_residuals, show) as monitor:
-        return Driver(System.checked(A, B, X0, M), options.checked(), monitor, team).run()
+        system = System.checked(A, B, X0)
+        system = replace(system, M=as_preconditioner(M, system.A, system.B))
+        return run(system, options.checked(), monitor, team)

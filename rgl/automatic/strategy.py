@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from . import memory, preconditioners
-from .operators import DenseOperator, Operator, SparseOperator
-from .options import Options
-from .preconditioners import Preconditioner
+from .. import preconditioners
+from ..gmres.options import Options
+from ..operators import DenseOperator, Operator, SparseOperator
+from ..preconditioners import Preconditioner
+from ..runtime import memory
 
 Builder = Callable[[], Operator | None]
 

@@ -1,18 +1,21 @@
-"""The settings of one run of the driver."""
+"""The settings of one run of the restart loop."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
-from . import checks
+import numpy as np
+
+from .. import checks
+from ..sketches import SketchLike
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     rtol: float = 1e-8
-    atol: Any = 0.0  # a number, or one for each column
+    atol: float | np.ndarray = 0.0  # a number, or one for each column
     restart: int = 30
     maxiter: int | None = None
-    sketch: Any = None  # None is Gl-GMRES
+    sketch: SketchLike | None = None  # None is Gl-GMRES
     sketch_size: int | None = None
     stop: str = "true"
     rng: checks.Seed = None

@@ -2,23 +2,24 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from . import checks, memory
-from .driver import WORK_BLOCKS, Driver
-from .kernels import column_norms
-from .monitor import Callback, Monitor
-from .operators import ForeignOperator, Operator
-from .options import Options
-from .result import MESSAGES, Result, Status, relative, reported
-from .sketches import DEFAULT_KIND, KINDS, as_sketch, safe_size
+from .. import checks
+from ..checks import Matrix
+from ..gmres.budget import WORK_BLOCKS
+from ..gmres.options import Options
+from ..gmres.run import run
+from ..gmres.system import System
+from ..kernels import column_norms
+from ..operators import ForeignOperator, Operator, OperatorLike
+from ..preconditioners import PreconditionerLike, as_preconditioner
+from ..result import MESSAGES, Result, Status, relative, reported
+from ..runtime import memory
+from ..runtime.monitor import Callback, Monitor
+from ..runtime.team import Team
+from ..sketches import DEFAULT_KIND, KINDS, SketchLike, as_sketch, safe_size
 from .strategy import Strategy
-from .system import System
-from .team import Team
-
-__all__ = ["solve"]
 
 RESTART = 30
 LONG_RESTART = 300
@@ -26,17 +27,17 @@ SPARE_BLOCKS = WORK_BLOCKS + 4  # with the batch's copies of B and X, and M's wo
 
 
 def solve(
-    A: Any,
-    B: Any,
-    X0: Any = None,
+    A: OperatorLike,
+    B: Matrix,
+    X0: Matrix | None = None,
     *,
     rtol: float = 1e-8,
     atol: float = 0.0,
-    M: Any = "auto",
+    M: PreconditionerLike = "auto",
     method: str = "auto",
     restart: int | None = None,
     maxiter: int | None = None,
-    sketch: Any = DEFAULT_KIND,
+    sketch: SketchLike = DEFAULT_KIND,
     sketch_size: int | None = None,
     precision: str = "auto",
     rng: checks.Seed = None,
@@ -76,7 +77,8 @@ def solve(
     checks.one_of("precision", precision, ("auto", "double"))
     with Monitor(callback, record_true_residuals, progress) as monitor:
         is_auto = isinstance(M, str) and M == "auto"
-        system = System.checked(A, B, X0, None if is_auto else M)
+        system = System.checked(A, B, X0)
+        system = replace(system, M=None if is_auto else as_preconditioner(M, system.A, system.B))
         options = _with_sketch(options, method, len(system.B))
         allow_single = precision == "auto" and isinstance(options.sketch, str | None)
         strategy = Strategy(system.A, M if is_auto else system.M, system.B, allow_single)
@@ -164,9 +166,8 @@ class _Batches:
                 least_gain=attempt.least_gain,
             )
             A, M = _rescaled(whole.A, scales), attempt.M and _rescaled(attempt.M, scales)
-            driver = Driver(System(A, B, X, M, B.shape), options, monitor, Team())
-            before, result = driver.current.norm, driver.run()
-            del driver  # frees the basis before the next preconditioner is built
+            before = Team().norm(B if X is None else B - A @ X)
+            result = run(System(A, B, X, M, B.shape), options, monitor, Team())
             X = result.X
             strategy.notes += result.notes
             if attempt.is_last or not _worth_another_try(result, A):

@@ -4,11 +4,23 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from .kernels import column_norms
+from ..kernels import column_norms
+
+T = TypeVar("T")
+
+
+class Communicator(Protocol):
+    """What is used of an mpi4py communicator."""
+
+    @property
+    def rank(self) -> int: ...
+    @property
+    def size(self) -> int: ...
+    def allreduce(self, value: Any, /) -> Any: ...
 
 
 @dataclass
@@ -30,7 +42,7 @@ class Team:
     """Every exchange is the same collective call, `sum`. So a rank that fails can
     always tell the others, by joining whichever sum they are waiting in."""
 
-    def __init__(self, comm: Any = None) -> None:
+    def __init__(self, comm: Communicator | None = None) -> None:
         if comm is not None and not hasattr(comm, "allreduce"):
             raise ValueError(f"comm must be an mpi4py communicator, not {comm!r}")
         self._comm = comm
@@ -47,7 +59,7 @@ class Team:
             raise total.kind(total.text)
         return total
 
-    def gather(self, value: Any) -> list[Any]:
+    def gather(self, value: T) -> list[T]:
         return list(self.sum([value]))
 
     def hypot(self, norms: np.ndarray) -> float:

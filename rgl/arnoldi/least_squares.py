@@ -5,6 +5,8 @@ import sys
 
 import numpy as np
 
+from .basis import Coordinates
+
 
 class LeastSquares:
     def __init__(self, beta: float) -> None:
@@ -37,7 +39,13 @@ class LeastSquares:
 
     def solve(self) -> np.ndarray:
         y = np.array(self.g[:-1])
-        for j, column in reversed(list(enumerate(self.columns))):
-            y[j] /= column[j]
-            y[:j] -= y[j] * column[:j]
+        with np.errstate(all="ignore"):  # the caller looks at the residual that comes of it
+            for j, column in reversed(list(enumerate(self.columns))):
+                y[j] /= column[j]
+                y[:j] -= y[j] * column[:j]
         return y
+
+
+def least_squares(beta: Coordinates) -> LeastSquares:
+    """The projected problem for a residual with these coordinates."""
+    return LeastSquares(float(beta))

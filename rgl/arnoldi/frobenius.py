@@ -1,0 +1,56 @@
+"""Gl-Arnoldi: a basis that is orthonormal in <X, Y> = trace(X^H Y). A step reads it twice."""
+
+import math
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from ..kernels import combine, inner_products
+from ..runtime.team import Team
+from .basis import GlobalBasis, Space, scale, subtract_and_scale
+
+
+class FrobeniusBasis(GlobalBasis):
+    def __init__(self, space: Space, team: Team) -> None:
+        super().__init__(space)
+        self.gram_schmidt = GramSchmidt(team)
+
+    def _normalise(self) -> float:
+        return 1.0
+
+    def _extend(self, j: int) -> np.ndarray:
+        self._product(j)
+        return self.gram_schmidt.orthonormalise(self.Q[: j + 1])
+
+
+class GramSchmidt:
+    """Modified Gram-Schmidt with one reduction a step.
+
+    It gives h_i = <Q_i, W - sum_{l<i} h_l Q_l>. That is the triangular system
+    tril(G) h = (<Q_i, W>)_i with G the Gram matrix of the basis, so one pass finds
+    every coefficient and the newest row of G.
+    """
+
+    def __init__(self, team: Team) -> None:
+        self.team = team
+        self.G = np.zeros((0, 0))
+
+    def orthonormalise(self, Q: np.ndarray) -> np.ndarray:
+        """Turn the last block into the next basis block; return the Hessenberg column."""
+        j, W = len(Q) - 1, Q[-1]
+        with_newest, with_W = self.team.sum(inner_products(Q))
+        if j > len(self.G):
+            self.G = np.pad(self.G, (0, j + 31)).astype(with_W.dtype)
+        self.G[j - 1, :j] = with_newest[:j].conj()
+        G = self.G[:j, :j]
+        h = get_blas_funcs("trsv", (G,))(G, with_W[:j], lower=True)
+
+        before = with_W[j].real
+        after = before - G.diagonal().real @ abs(h) ** 2  # Pythagoras
+        if after > 0.01 * before and 1e-30 < before < 1e30:
+            norm = math.sqrt(after)
+            subtract_and_scale(Q, h, norm)
+        else:  # too much cancels, or the squares are out of range: measure what is left
+            norm = self.team.norm(combine(Q[:j], -h, W, 1.0))
+            scale(W, norm)
+        return np.append(h, norm)

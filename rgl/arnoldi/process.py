@@ -1,0 +1,70 @@
+"""The Arnoldi process by itself, for those who want the basis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..checks import Matrix
+from ..operators import OperatorLike, as_operator
+from ..runtime import memory
+from ..runtime.team import Team
+from ..sketches import Sketch, as_sketch
+from .basis import Space, breaks_down
+from .frobenius import FrobeniusBasis
+from .sketched import SketchedBasis
+
+
+class ArnoldiRelation(NamedTuple):
+    """R0 = beta Q[0] and A Q[j] = sum_i H[i, j] Q[i].
+
+    After k steps Q has shape (k + 1, n, s) and H (k + 1, k). If the process breaks
+    down it ends early, and the last block is not a new direction.
+    """
+
+    Q: np.ndarray
+    H: np.ndarray
+    beta: float
+
+
+def gl_arnoldi(A: OperatorLike, R0: Matrix, steps: int) -> ArnoldiRelation:
+    """A basis of the matrix Krylov space that is orthonormal in trace(X^H Y).
+
+    As with any modified Gram-Schmidt, orthogonality fades as the GMRES residual
+    nears rounding level.
+    """
+    return _arnoldi(A, R0, steps, None)
+
+
+def rgl_arnoldi(
+    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | Matrix
+) -> ArnoldiRelation:
+    """Algorithm 1: a basis that is orthonormal in trace((ΘX)^H ΘY).
+
+    `sketch` is Θ: an l x n matrix, or the result of `make_sketch`.
+    """
+    return _arnoldi(A, R0, steps, sketch)
+
+
+def _arnoldi(
+    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | Matrix | None
+) -> ArnoldiRelation:
+    steps, R, team = checks.whole_number("steps", steps), checks.block("R0", R0), Team()
+    operator = as_operator("A", A, R)
+    theta = None if sketch is None else as_sketch(sketch, len(R))
+    R = R.astype(np.result_type(R, operator.dtype, theta.dtype if theta else float))
+    memory.require((steps + 1) * R.nbytes, f"a basis of {steps} steps", "take fewer steps")
+    space = Space(operator, None, steps, R.shape, R.dtype)
+    process = (
+        SketchedBasis(space, theta, team, R.shape[1]) if theta else FrobeniusBasis(space, team)
+    )
+    norm = team.norm(R)
+    if norm == 0 or (beta := norm * process.start(R, norm)) == 0:
+        raise ValueError("R0 and its sketch must not be zero")
+    H = np.zeros((steps + 1, steps), R.dtype)
+    for j in range(steps):
+        H[: j + 2, j] = process.step()
+        if breaks_down(H[: j + 2, j]):
+            break
+    k = process.steps
+    return ArnoldiRelation(process.Q[: k + 1], H[: k + 1, :k], beta)

@@ -1,0 +1,5 @@
+"""`solve`, which makes its own choices."""
+
+from .solver import solve
+
+__all__ = ["solve"]

@@ -1,0 +1,50 @@
+"""The approximate solution, and its true residual."""
+
+import math
+
+import numpy as np
+
+from ..arnoldi.basis import Basis
+from ..kernels import combine, empty_aligned
+from ..runtime.team import Team
+from .goal import Goal, Residual
+from .system import System
+
+
+class Iterate:
+    """X and R = B - AX. A trial X stands beside it until it is accepted or rejected."""
+
+    def __init__(self, system: System, goal: Goal, dtype: np.dtype, team: Team) -> None:
+        self.A, self.B, self.goal, self.team = system.A, system.B, goal, team
+        self.B = self.B.astype(dtype, copy=False)
+        self.X, self.trial, self.R = (empty_aligned(self.B.shape, dtype) for _ in range(3))
+        self.is_estimated = False
+        if team.sum(system.X0 is not None) and goal.norm_B > 0:
+            self.X[:] = 0 if system.X0 is None else system.X0
+            self.residual = self._residual_of(self.X)
+        else:
+            self.X[:], self.R[:] = 0, self.B
+            self.residual = goal.judge(self.R)
+
+    def _residual_of(self, X: np.ndarray) -> Residual:
+        return self.goal.judge(self.A.update(X, self.R, -1.0, self.B))
+
+    def propose(self, basis: Basis, y: np.ndarray) -> Residual:
+        """trial = X + ‖R‖ M sum_j y_j Q_j, and its true residual."""
+        with np.errstate(all="ignore"):
+            basis.combine(y, self.trial)
+        combine(self.X[None], [1.0], self.trial, self.residual.norm)
+        return self._residual_of(self.trial)
+
+    def accept(self, residual: Residual) -> None:
+        self.X, self.trial, self.residual = self.trial, self.X, residual
+
+    def reject(self) -> None:
+        self._residual_of(self.X)
+
+    def salvage(self, reduction: float) -> None:
+        """A no longer gives a residual. Keep the steps that were finite, with their estimate."""
+        if all(self.team.gather(bool(np.isfinite(self.trial).all()))) and reduction < 1:
+            unknown = np.full_like(self.residual.columns, math.nan)
+            self.accept(Residual(unknown, reduction * self.residual.norm, math.inf))
+            self.is_estimated = True
