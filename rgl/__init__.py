@@ -3,15 +3,17 @@
 from . import bounds, io, preconditioners, problems
 from .arnoldi import gl_arnoldi, rgl_arnoldi
 from .automatic import solve
-from .gmres import gl_gmres, rgl_gmres
+from .gmres import block_gmres, gl_gmres, rgl_gmres
 from .lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_sylvester
-from .result import ConvergenceWarning, Result, Status
+from .result import AccuracyWarning, ConvergenceWarning, Result, Status
 from .sketches import make_sketch
 
 __all__ = [
+    "AccuracyWarning",
     "ConvergenceWarning",
     "Result",
     "Status",
+    "block_gmres",
     "bounds",
     "gl_arnoldi",
     "gl_gmres",

@@ -56,8 +56,21 @@ def _finite(name: str, values: np.ndarray) -> None:
         raise ValueError(f"{name} contains NaN or Inf")
 
 
+def _from_pandas(name: str, table: Any) -> np.ndarray:
+    """NumPy sees only objects in pandas' nullable columns."""
+    if (missing := np.argwhere(np.asarray(table.isna()))).size:
+        row, *column = missing[0]
+        where = f" of column {table.columns[column[0]]!r}" if column else ""
+        raise ValueError(f"{name} has a missing value (NA or NaN) in row {row}{where}")
+    kinds = {dtype.kind for dtype in (table.dtypes if table.ndim == 2 else [table.dtype])}
+    dtype = None if kinds - set("biufc") else complex if "c" in kinds else float
+    return np.asarray(table.to_numpy(dtype))
+
+
 def dense(name: str, value: Any) -> np.ndarray:
     """`value` as a finite, row-major array in double precision. It may share memory."""
+    if hasattr(value, "isna") and hasattr(value, "to_numpy"):
+        value = _from_pandas(name, value)
     try:
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
     except ValueError:

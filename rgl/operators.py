@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +16,11 @@ from .checks import Matrix
 from .kernels import Csr, combine, dense_product
 
 
+@dataclass(eq=False)
+class Tally:
+    columns: int = 0  # that an operator has been applied to
+
+
 class Operator(ABC):
     """A linear map between n x s blocks."""
 
@@ -22,6 +29,13 @@ class Operator(ABC):
     shape: tuple[int, int]
     matrix: Any = None  # its entries, where they are known
     by_columns = True  # does it treat each column alone, and all alike?
+    is_single = False  # might it work in single precision?
+    is_exact = False  # as a preconditioner: is it the inverse, but for rounding?
+    spends: Tally | None = None  # as a preconditioner: the tally of the A that it applies
+
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally()
 
     @abstractmethod
     def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
@@ -66,10 +80,11 @@ class SparseOperator(Operator):
         self.csr = Csr(matrix)
 
     def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
-        return self.csr.product(X, out)
+        return self.update(X, out)
 
-    def update(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        return self.csr.product(*args, **kwargs)
+    def update(self, X: np.ndarray, *args: Any, **kwargs: Any) -> np.ndarray:
+        self.tally.columns += X.shape[1]
+        return self.csr.product(X, *args, **kwargs)
 
 
 class DenseOperator(Operator):
@@ -77,6 +92,7 @@ class DenseOperator(Operator):
         self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
 
     def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        self.tally.columns += X.shape[1]
         dense_product(self.matrix, X, out)
         return out
 
@@ -94,6 +110,7 @@ class ForeignOperator(Operator):
     ) -> None:
         self.label, self.function, self.by_columns = label, function, by_columns
         self.shape, self.dtype = (n, n), checks.double(label, dtype)
+        self.is_single = np.dtype(dtype) in (np.float32, np.complex64)
 
     def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
         if X.size == 0:
@@ -101,7 +118,15 @@ class ForeignOperator(Operator):
         source, target = X, out
         if self.by_columns and self.dtype.kind == "f":  # a real operator may not take complex data
             source, target = X.view(X.real.dtype), out.view(X.real.dtype)
-        image = np.asarray(self.function(source.copy()))
+        self.tally.columns += source.shape[1]
+        try:
+            image = np.asarray(self.function(source.copy()))
+        except TypeError:  # double precision is offered first, since it loses nothing
+            if not self.is_single:
+                raise
+            image = np.asarray(
+                self.function(source.astype("F" if source.dtype.kind == "c" else "f"))
+            )
         if image.shape != source.shape:
             raise ValueError(
                 f"{self.label} turned a block of shape {source.shape} into {image.shape}"
@@ -110,6 +135,23 @@ class ForeignOperator(Operator):
             raise ValueError(f"{self.label} returned complex values, but its dtype is real")
         target[:] = image
         return out
+
+
+def _takes_blocks(A: LinearOperator) -> bool:
+    """Was A given a `matmat`? SciPy's stand-in would hand its `matvec` the shape (n, 1)."""
+    kind, parts = type(A), [x for x in getattr(A, "args", ()) if isinstance(x, LinearOperator)]
+    if kind.__name__ == "_CustomLinearOperator":
+        return getattr(A, "_CustomLinearOperator__matmat_impl", None) is not None
+    if kind.__name__ in ("_AdjointLinearOperator", "_TransposedLinearOperator"):
+        return False
+    own = any(
+        getattr(kind, name) is not getattr(LinearOperator, name) for name in ("matmat", "_matmat")
+    )
+    return own and all(map(_takes_blocks, parts))
+
+
+def _column_by_column(A: LinearOperator, X: np.ndarray) -> np.ndarray:
+    return np.array([np.array(A.matvec(x)) for x in np.ascontiguousarray(X.T)]).T
 
 
 def as_operator(
@@ -121,13 +163,15 @@ def as_operator(
         operator = A
     elif isinstance(A, LinearOperator):
         checks.square(name, A.shape)
-        operator = ForeignOperator(name, A.matmat, A.shape[0], A.dtype or float, True)
+        function = A.matmat if _takes_blocks(A) else partial(_column_by_column, A)
+        operator = ForeignOperator(name, function, A.shape[0], A.dtype or float, True)
     elif callable(A):
         if like is None:
             raise ValueError(f"{name} must be a matrix or a LinearOperator here, not a function")
         # One product with zeros tells whether the function is complex.
         dtype = np.asarray(A(np.zeros_like(like))).dtype if like.size else like.dtype
         operator = ForeignOperator(name, A, len(like), dtype, False)
+        operator.tally.columns += like.shape[1]
     else:
         matrix = checks.matrix(name, A)
         operator = SparseOperator(matrix) if sp.issparse(matrix) else DenseOperator(matrix)

@@ -60,7 +60,7 @@ LAYERS = [
     "result",
     "sketches",
     "operators",
-    "checks",
+    "checks scaling",
     "runtime",
     "kernels",
 ]

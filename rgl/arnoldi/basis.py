@@ -19,8 +19,11 @@ class Basis(ABC):
     spent = False  # a further step would add nothing
 
     @abstractmethod
-    def start(self, R: np.ndarray, norm: float) -> Coordinates:
-        """Begin from R / norm, whose Frobenius norm is 1, and return its coordinates."""
+    def start(self, R: np.ndarray, norm: float, enough: float = 0.0) -> Coordinates:
+        """Begin from R / norm, whose Frobenius norm is 1, and return its coordinates.
+
+        It would be `enough` to lower that norm to this.
+        """
 
     @abstractmethod
     def step(self) -> np.ndarray:
@@ -32,18 +35,29 @@ class Basis(ABC):
 
 
 class Space:
-    """A, M, and room for the blocks Q of so many steps. It takes pages as it is filled."""
+    """A, M, and room for the blocks Q of so many steps. It takes pages as it is filled.
+
+    If M may change from step to step, each Z_j = M Q_j is kept too.
+    """
 
     def __init__(
-        self, A: Operator, M: Operator | None, steps: int, shape: tuple[int, ...], dtype: DTypeLike
+        self,
+        A: Operator,
+        M: Operator | None,
+        steps: int,
+        shape: tuple[int, ...],
+        dtype: DTypeLike,
+        flexible: bool = False,
     ) -> None:
-        self.A, self.M = A, M
+        self.A, self.M, self.flexible = A, M, flexible and M is not None
         self.Q = empty_aligned((steps + 1, *shape), dtype)
-        self.Z = empty_aligned((1, *shape), dtype)
+        self.Z = empty_aligned((steps if self.flexible else 1, *shape), dtype)
+        is_single = A.is_single or (M is not None and M.is_single)
+        self.eps = float(np.finfo("f" if is_single else self.Q.real.dtype.char).eps)
 
     def preconditioned(self, j: int) -> np.ndarray:
         """M Q_j."""
-        return self.Q[j] if self.M is None else self.M.apply(self.Q[j], self.Z[0])
+        return self.Q[j] if self.M is None else self.M.apply(self.Q[j], self.Z[j * self.flexible])
 
 
 class GlobalBasis(Basis):
@@ -60,7 +74,7 @@ class GlobalBasis(Basis):
     def _extend(self, j: int) -> np.ndarray:
         """Make Q[j] from A M Q[j - 1], and return the Hessenberg column."""
 
-    def start(self, R: np.ndarray, norm: float) -> float:
+    def start(self, R: np.ndarray, norm: float, enough: float = 0.0) -> float:
         self.steps, self.spent = 0, False
         if not 0 < norm < math.inf:
             return 1.0
@@ -79,7 +93,9 @@ class GlobalBasis(Basis):
 
     def combine(self, y: np.ndarray, out: np.ndarray) -> None:
         Q, M, Z = self.Q[: len(y)], self.space.M, self.space.Z[0]
-        if M is not None:  # `out` lends its memory, in the precision of the basis
+        if self.space.flexible:
+            combine(self.space.Z[: len(y)], y, out)
+        elif M is not None:  # `out` lends its memory, in the precision of the basis
             spare = out.reshape(-1).view(Q.dtype)[: out.size].reshape(out.shape)
             out[:] = M.apply(combine(Q, y, spare), Z)
         elif out.dtype != Q.dtype:

@@ -1,9 +1,10 @@
-"""The projected problem min ‖beta e_1 - H y‖, updated by one Givens rotation a step."""
+"""The projected problem min ‖beta e_1 - H y‖, kept in triangular form as H grows."""
 
 import math
 import sys
 
 import numpy as np
+import scipy.linalg
 
 from .basis import Coordinates
 
@@ -46,6 +47,39 @@ class LeastSquares:
         return y
 
 
-def least_squares(beta: Coordinates) -> LeastSquares:
+class BlockLeastSquares:
+    """The same for a matrix beta, and an H that grows by a block of columns."""
+
+    def __init__(self, beta: np.ndarray) -> None:
+        self.rotations: list[tuple[slice, np.ndarray]] = []
+        self.columns: list[np.ndarray] = []
+        self.G, self.order = beta, 0
+
+    @property
+    def residual(self) -> float:
+        return float(np.linalg.norm(self.G[self.order :]))
+
+    def append(self, h: np.ndarray) -> None:
+        for rows, U in self.rotations:
+            h[rows] = U @ h[rows]
+        rows = slice(self.order, len(h))
+        Q, h[rows] = np.linalg.qr(h[rows], "complete")
+        self.G = np.pad(self.G, ((0, len(h) - len(self.G)), (0, 0)))
+        self.G[rows] = Q.conj().T @ self.G[rows]
+        self.order += h.shape[1]
+        self.rotations.append((rows, Q.conj().T))
+        self.columns.append(h[: self.order])
+
+    def solve(self) -> np.ndarray:
+        R = np.zeros((self.order, self.order), self.G.dtype)
+        for block in self.columns:
+            R[: len(block), len(block) - block.shape[1] : len(block)] = block
+        pivots, G = abs(R.diagonal()), self.G[: self.order]
+        if pivots.min(initial=math.inf) > 1e-13 * pivots.max(initial=0):
+            return np.asarray(scipy.linalg.solve_triangular(R, G, check_finite=False))
+        return np.asarray(np.linalg.lstsq(R, G, 1e-13)[0])  # A is singular
+
+
+def least_squares(beta: Coordinates) -> LeastSquares | BlockLeastSquares:
     """The projected problem for a residual with these coordinates."""
-    return LeastSquares(float(beta))
+    return BlockLeastSquares(beta) if isinstance(beta, np.ndarray) else LeastSquares(beta)

@@ -1,111 +1,206 @@
 """What `solve` tries, and in which order."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
-
-import numpy as np
-import scipy.linalg
+from functools import cached_property, partial
 
 from .. import preconditioners
 from ..gmres.options import Options
+from ..gmres.system import System, mixes_columns
 from ..operators import DenseOperator, Operator, SparseOperator
 from ..preconditioners import Preconditioner
-from ..runtime import memory
-
-Builder = Callable[[], Operator | None]
+from ..preconditioners.base import entries
+from ..preconditioners.superlu import SingularError, sparse_lu
+from . import costs, probes
 
 TRIAL_GAIN = 0.5  # a preconditioner on trial must halve the residual in every cycle
 SINGLE_GAIN = 0.05
 SINGLE_FROM = 2**20  # bytes in a block; for less, single precision is not worth compiling
+SMALL = 1500  # up to this order, even a full LU takes a moment
+PATIENCE = 5e9  # ILU often fails, so it is tried only if LU would take more nanoseconds than this
+JACOBI_RATE, STRONG_RATE = 0.8, 0.95  # a step must lower the residual at least by this factor
 
 
 @dataclass(frozen=True)
 class Attempt:
     M: Operator | None
-    single: bool
-    least_gain: float
-    is_last: bool = False
+    least_gain: float = TRIAL_GAIN
+    single: bool = False
+    block: bool = False
     long_restart: bool = False
+
+    @property
+    def is_last(self) -> bool:
+        return self.least_gain == Options.least_gain
 
     def __str__(self) -> str:
         name = "no" if self.M is None else f"the {self.M.name}"
-        return f"{name} preconditioner" + " in single precision" * self.single
+        how = "block GMRES" if self.block else "the solve"
+        return f"{how} with {name} preconditioner" + " in single precision" * self.single
 
 
-def _smooths_well(A: Any) -> bool:
-    """Multigrid needs Gauss-Seidel to smooth, which takes rows near diagonal dominance."""
-    return bool(np.mean(abs(A).sum(axis=1) <= 3.5 * abs(A.diagonal())) >= 0.9)
-
-
-def _nearly_complete_lu(A: SparseOperator) -> Preconditioner:
-    fill = min(100.0, memory.available() / (200 * max(A.matrix.nnz, 1)))
-    return preconditioners.ilu(A, drop_tol=1e-12, fill_factor=max(fill, 1))
-
-
-def _dense_lu(A: DenseOperator) -> Preconditioner:
-    memory.require(2 * A.matrix.nbytes, "a dense LU factorisation", "it is left out")
-    factors, pivots, info = scipy.linalg.get_lapack_funcs("getrf", (A.matrix,))(A.matrix)
-    if info:
-        raise ValueError("the LU factorisation met a zero pivot")
-    solve = partial(scipy.linalg.lu_solve, (factors, pivots), check_finite=False)
-    return Preconditioner("lu", A, solve, in_panels=False)
-
-
-def _candidates(A: Operator, columns: int) -> list[Builder]:
-    nothing: Builder = lambda: None  # noqa: E731
-    if isinstance(A, DenseOperator):
-        return [nothing, partial(_dense_lu, A)]
-    polynomial = partial(preconditioners.named, "polynomial", A, columns)
-    if not isinstance(A, SparseOperator):
-        return [nothing, polynomial]
-    multigrid = [partial(preconditioners.amg, A)] if _smooths_well(A.matrix) else []
-    return [
-        *multigrid,
-        partial(preconditioners.ilu, A),
-        partial(_nearly_complete_lu, A),
-        polynomial,
-    ]
+class Singular(Exception):
+    """Its arguments are an M that works on the range of A, and a null vector, if known."""
 
 
 class Strategy:
     """A ladder of attempts. It only moves on, so later batches start from what worked."""
 
-    def __init__(self, A: Operator, M: Any, B: np.ndarray, allow_single: bool) -> None:
+    def __init__(
+        self, system: System, options: Options, free: int, choose_M: bool, method: str, single: bool
+    ) -> None:
+        self.system, self.options, self.free, self.method = system, options, free, method
+        self.columns, self.choose_M = system.B.shape[1], choose_M
         self.notes: list[str] = []
         self.best: tuple[float, Operator | None] = (1.0, None)
         self.single = (
-            allow_single
-            and B.nbytes >= SINGLE_FROM
-            and isinstance(A, SparseOperator)
-            and 1e-15 < abs(A.matrix.data).max(initial=0) < 1e15
+            single
+            and method != "block"
+            and not options.flexible
+            and system.B.nbytes >= SINGLE_FROM
+            and system.rows is None
+            and isinstance(system.A, SparseOperator)
         )
-        automatic = isinstance(M, str)
-        self._ladder = self._automatic(A, B.shape[1]) if automatic else self._fixed(M)
-        self.attempt = next(self._ladder)
+        self._ladder = self._automatic() if choose_M else self._fixed(system.M)
+        self._attempt: Attempt | None = None
 
-    def _fixed(self, M: Operator | None) -> Iterator[Attempt]:
-        if self.single and (M is None or isinstance(M, Preconditioner | SparseOperator)):
-            yield Attempt(M, True, SINGLE_GAIN)
-        yield Attempt(M, False, Options.least_gain, is_last=True)
-
-    def _automatic(self, A: Operator, columns: int) -> Iterator[Attempt]:
-        for build in _candidates(A, columns):
-            try:
-                attempt = Attempt(build(), False, TRIAL_GAIN)
-            except (ValueError, MemoryError) as error:
-                self.notes.append(f"Passed over a preconditioner: {str(error).split(';')[0]}.")
-                continue
-            if self.single:
-                yield replace(attempt, single=True)
-            yield attempt
-        yield Attempt(self.best[1], False, Options.least_gain, is_last=True, long_restart=True)
+    @property
+    def attempt(self) -> Attempt:
+        self._attempt = self._attempt or next(self._ladder)
+        return self._attempt
 
     def move_on(self, step: int, rate: float) -> None:
         """The attempt failed, having lowered the residual by the factor `rate` a step."""
-        failed = self.attempt
-        if rate < self.best[0]:
-            self.best = rate, failed.M
-        self.notes.append(f"At step {step} the solve with {failed} stalled.")
-        self.attempt = next(self._ladder)
+        self.best = min(self.best, (rate, self.attempt.M), key=lambda pair: pair[0])
+        self.notes.append(f"At step {step} {self.attempt} stalled.")
+        self._attempt = None
+
+    def close(self) -> None:
+        """The ladder refers to this object, and would keep the factors until a collection."""
+        self._ladder = iter(())
+
+    @cached_property
+    def factorisation(self) -> costs.Factorisation:
+        return costs.Factorisation(entries(self.system.A, "lu"), self.columns, self.free)
+
+    def _with(self, M: Operator | None, least_gain: float = TRIAL_GAIN) -> Iterator[Attempt]:
+        suits = M is None or (isinstance(M, Preconditioner | SparseOperator) and not M.is_exact)
+        if self.single and suits and 1e-15 < abs(self.system.A.matrix.data).max(initial=0) < 1e15:
+            yield Attempt(M, SINGLE_GAIN if least_gain < TRIAL_GAIN else TRIAL_GAIN, single=True)
+        yield Attempt(M, least_gain, block=self.method == "block")
+
+    def _fixed(self, M: Operator | None) -> Iterator[Attempt]:
+        is_dear = self.system.by_columns and not isinstance(self.system.A, SparseOperator)
+        if is_dear and not (M and M.is_exact) and self._suited(M) == "block":
+            yield Attempt(M, block=True, long_restart=True)
+        yield from self._with(M, Options.least_gain)
+
+    def _automatic(self) -> Iterator[Attempt]:
+        A = self.system.A
+        if isinstance(A, SparseOperator):
+            yield from self._sparse(A)
+        else:
+            yield from self._dense_or_operator(A)
+        yield Attempt(
+            self.best[1], Options.least_gain, block=self.method == "block", long_restart=True
+        )
+
+    def _sparse(self, operator: SparseOperator) -> Iterator[Attempt]:
+        A, s = operator.matrix, self.columns
+        lu = self._built(partial(preconditioners.lu, operator))
+        if A.shape[0] <= SMALL or self.factorisation.is_plainly_under(costs.multigrid(A, s)):
+            yield from self._direct(lu)
+        rival = costs.multigrid(A, s) if costs.smooths_well(A) else math.inf
+        if A.diagonal().all():
+            yield from self._if_quick(
+                self._built(partial(preconditioners.jacobi, operator)), 0, rival
+            )
+        if rival < math.inf and not self.factorisation.costs_under(rival):
+            yield from self._if_quick(self._built(partial(preconditioners.amg, operator)), 6)
+        if not self.factorisation.costs_under(PATIENCE):
+            yield from self._if_quick(self._built(partial(preconditioners.ilu, operator)), 12)
+        if self.factorisation.costs_under(math.inf):
+            yield from self._direct(lu)
+        else:  # as complete as the memory allows
+            self.notes.append("Passed over LU: its factors would be too large.")
+            fill = min(max(self.free / (200 * max(A.nnz, 1)), 1), 100)
+            yield from map(
+                Attempt, self._built(partial(preconditioners.ilu, operator, 1e-12, fill))
+            )
+        yield from map(Attempt, self._polynomial())
+
+    def _dense_or_operator(self, A: Operator) -> Iterator[Attempt]:
+        n = A.shape[0]
+        lu = self._built(partial(preconditioners.lu, A))
+        is_dense = isinstance(A, DenseOperator)
+        if is_dense and self.method != "block" and n <= max(SMALL, 90 * self.columns):
+            self.notes.append("LU costs no more than 30 products with this dense A.")
+            yield from map(Attempt, lu)
+        suited = self._suited(None, "LU" if is_dense else "a polynomial preconditioner")
+        if suited != "neither":
+            yield Attempt(None, block=suited == "block", long_restart=suited == "block")
+        for M in lu if is_dense else self._polynomial():
+            yield Attempt(M, block=self.method == "block")
+
+    def _suited(self, M: Operator | None, otherwise: str = "global GMRES") -> str:
+        """Which of "global", "block" and "neither" suits an A whose products are dear."""
+        A, n = self.system.A, self.system.A.shape[0]
+        if self.method != "auto" or self.options.flexible or not self.system.B.size:
+            return "block" if self.method == "block" else "global"
+        if mixes_columns(A, self.system.B):
+            self.notes.append("Chose global GMRES: A is a function that mixes columns.")
+            return "global"
+        residual, outliers = probes.spectrum(A, M)
+        if residual <= 1e-3:
+            suited, choice, why = "global", "global GMRES", "one polynomial converges quickly"
+        elif n <= SMALL // 3:
+            suited, choice, why = "block", "block GMRES", "A is small enough to span all its space"
+        elif outliers <= min(n / 5, 3000):
+            suited, choice = "block", "block GMRES"
+            why = (
+                f"the eigenvalues cluster but for about {outliers:.0f}, which the columns can share"
+            )
+        else:
+            suited, choice, why = "neither", otherwise, "the eigenvalues are spread out"
+        self.notes.append(f"Chose {choice}: {why}.")
+        return suited
+
+    def _built(self, build: Callable[[], Operator]) -> Iterator[Operator]:
+        """The preconditioner, when it is first asked for, if it can be had."""
+        try:
+            yield build()
+        except SingularError:
+            raise Singular(None, None) from None
+        except (ValueError, MemoryError) as error:
+            self.notes.append(f"Passed over a preconditioner: {str(error).split(';')[0]}.")
+
+    def _polynomial(self) -> Iterator[Operator]:
+        return self._built(
+            partial(preconditioners.named, "polynomial", self.system.A, self.columns)
+        )
+
+    def _direct(self, lu: Iterator[Operator]) -> Iterator[Attempt]:
+        for M in lu:
+            yield from self._with(M)
+            for careful in self._built(partial(sparse_lu, entries(self.system.A, "lu"), True)):
+                yield from self._with(careful, Options.least_gain)
+
+    def _if_quick(
+        self, built: Iterator[Operator], passes: int, rival: float = math.inf
+    ) -> Iterator[Attempt]:
+        """Try M on one column, and offer it if at that rate it beats LU and the `rival` cost."""
+        for M in built:
+            system, slowest = replace(self.system, M=M), STRONG_RATE if passes else JACOBI_RATE
+            rate = probes.rate(system, slowest)
+            self.best = min(self.best, (rate, M), key=lambda pair: pair[0])
+            if rate <= slowest:
+                steps = math.log(min(max(self.options.rtol, 1e-16), 0.1)) / math.log(rate or 1e-16)
+                cost = steps * costs.step(system.A.matrix, self.columns, passes)
+                if cost <= rival and not self.factorisation.costs_under(cost):
+                    yield from self._with(M)
+                    continue
+            elif passes and (w := probes.null_vector(system)) is not None:
+                raise Singular(M, w)
+            if passes:
+                self.notes.append(f"On trial, the {M.name} preconditioner was too slow.")

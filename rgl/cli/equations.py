@@ -27,7 +27,7 @@ PLOTS = (".png", ".pdf", ".svg")
 SUMMARY = (
     "converged", "message", "iterations", "residual", "relative_residual", "residual_is_estimate",
     "seconds", "method", "preconditioner", "restart", "sketch", "sketch_size", "precision",
-    "batch_size", "notes",
+    "batch_size", "notes", "error_estimate", "products",
 )  # fmt: skip
 
 
@@ -52,7 +52,7 @@ def _command(commands: Any, name: str, equation: str, methods: tuple[str, ...]) 
 
 
 def add_commands(commands: Any) -> None:
-    parser = _command(commands, "solve", "AX = B", ("auto", "rgl", "gl"))
+    parser = _command(commands, "solve", "AX = B", ("auto", "rgl", "gl", "block"))
     parser.add_argument(
         "--preconditioner", choices=("auto", "none", *preconditioners.NAMES), default="auto"
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arnoldi.basis import Basis
+from ..arnoldi.basis import Basis, Coordinates
 from ..kernels import combine, empty_aligned
 from ..runtime.team import Team
 from .goal import Goal, Residual
@@ -24,16 +24,22 @@ class Iterate:
             self.residual = self._residual_of(self.X)
         else:
             self.X[:], self.R[:] = 0, self.B
-            self.residual = goal.judge(self.R)
+            self.residual = goal.of_zero
 
     def _residual_of(self, X: np.ndarray) -> Residual:
         return self.goal.judge(self.A.update(X, self.R, -1.0, self.B))
+
+    def start(self, basis: Basis) -> Coordinates:
+        R, excess = self.goal.scale(self.R, self.trial), self.residual.excess
+        return basis.start(R, self.residual.scaled, 1 / max(excess, 1))
 
     def propose(self, basis: Basis, y: np.ndarray) -> Residual:
         """trial = X + ‖R‖ M sum_j y_j Q_j, and its true residual."""
         with np.errstate(all="ignore"):
             basis.combine(y, self.trial)
-        combine(self.X[None], [1.0], self.trial, self.residual.norm)
+            if self.goal.columns is not None:
+                self.trial /= self.goal.columns
+        combine(self.X[None], [1.0], self.trial, self.residual.scaled)
         return self._residual_of(self.trial)
 
     def accept(self, residual: Residual) -> None:
@@ -46,5 +52,6 @@ class Iterate:
         """A no longer gives a residual. Keep the steps that were finite, with their estimate."""
         if all(self.team.gather(bool(np.isfinite(self.trial).all()))) and reduction < 1:
             unknown = np.full_like(self.residual.columns, math.nan)
-            self.accept(Residual(unknown, reduction * self.residual.norm, math.inf))
+            norm, scaled = reduction * self.residual.norm, reduction * self.residual.scaled
+            self.accept(Residual(unknown, norm, math.inf, scaled))
             self.is_estimated = True

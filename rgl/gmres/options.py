@@ -19,6 +19,9 @@ class Options:
     sketch_size: int | None = None
     stop: str = "true"
     rng: checks.Seed = None
+    orthogonalise: str = "auto"
+    flexible: bool = False
+    block: bool = False
     each_column: bool = False
     single: bool = False  # run the cycles in single precision
     least_gain: float = 1e-8  # a cycle that lowers the residual by a smaller fraction has stalled
@@ -28,9 +31,19 @@ class Options:
         checks.tolerance("atol", self.atol)
         checks.whole_number("restart", self.restart, 1)
         checks.one_of("stop", self.stop, ("true", "sketched"))
+        checks.one_of("orthogonalise", self.orthogonalise, ("auto", "lazy", "full"))
+        if not isinstance(self.flexible, bool | np.bool_):
+            raise ValueError(f"flexible must be True or False, not {self.flexible!r}")
         if self.maxiter is not None:
             checks.whole_number("maxiter", self.maxiter)
         return self
+
+    @property
+    def is_lazy(self) -> bool:
+        """The paper's stopping rule goes with the paper's basis."""
+        if self.orthogonalise == "auto":
+            return self.stop == "true" and not self.flexible
+        return self.orthogonalise == "lazy"
 
     def step_limit(self, n: int) -> int:
         return max(10 * n, 10_000) if self.maxiter is None else int(self.maxiter)

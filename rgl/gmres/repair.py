@@ -4,7 +4,9 @@ import numpy as np
 
 from .. import checks
 from ..arnoldi.basis import Basis, Space
+from ..arnoldi.block import BlockBasis
 from ..arnoldi.frobenius import FrobeniusBasis
+from ..arnoldi.lazy import LazyBasis
 from ..arnoldi.sketched import SketchedBasis
 from ..runtime.team import Team
 from ..sketches import DEFAULT_KIND, KINDS, Sketch, as_sketch, make_sketch, safe_size
@@ -21,7 +23,8 @@ class BasisPlan:
 
     def __init__(self, options: Options, n: int, columns: int, steps: int, team: Team) -> None:
         self.options, self.n, self.columns, self.team = options, n, columns, team
-        self.safe_size, self.redraws, self.first_beta = safe_size(steps), 0, 0.0
+        self.safe_size = safe_size((steps + 1) * columns - 1 if options.block else steps)
+        self.redraws, self.first_beta, self.is_lazy = 0, 0.0, options.is_lazy
         sketch, size = options.sketch, options.sketch_size
         own = checks.generator(options.rng)
         first = team.gather(own)[0]  # under MPI, a copy of rank 0's
@@ -51,24 +54,42 @@ class BasisPlan:
 
     def build(self, space: Space) -> None:
         self.space, self.first_beta = space, 0.0
-        if self.theta is None:
+        if self.options.block:
+            self.basis = BlockBasis(space, self.theta)
+        elif self.theta is None:
             self.basis = FrobeniusBasis(space, self.team)
         else:
-            self.basis = SketchedBasis(space, self.theta, self.team, self.columns)
+            kind = LazyBasis if self.is_lazy else SketchedBasis
+            self.basis = kind(space, self.theta, self.team, self.columns)
 
     def repairs_drift(self, rule: StoppingRule) -> bool:
-        """At a restart: replace a sketch that sees far less of the residual than it did."""
+        """At a restart: mend a basis whose estimate was wrong, or whose sketch has gone blind."""
         self.first_beta = self.first_beta or rule.beta
-        if not rule.confirms or self.theta is None or PARTED * rule.beta > self.first_beta:
-            return False
-        self._replace(rule.monitor.steps, stalled=False)
-        return True
+        if rule.confirms and self.theta is not None and PARTED * rule.beta <= self.first_beta:
+            self._replace(rule.monitor.steps, stalled=False)
+            return True
+        return rule.promise_is_broken and self._stops_being_lazy(rule.monitor.steps)
 
     def repairs_stall(self, rule: StoppingRule) -> bool:
         """After a cycle without progress: replace the sketch, unless the caller has a remedy."""
-        if not rule.confirms or self.theta is None or self.options.least_gain > Options.least_gain:
+        if not rule.confirms or self.theta is None:
             return False
+        if self.options.least_gain > Options.least_gain:
+            parted = PARTED * rule.estimate < rule.beta
+            return parted and self._stops_being_lazy(rule.monitor.steps)
+        self.is_lazy = False
         self._replace(rule.monitor.steps, stalled=True)
+        return True
+
+    def _stops_being_lazy(self, step: int) -> bool:
+        if not isinstance(self.basis, LazyBasis):
+            return False
+        self.is_lazy = False
+        self.notes.append(
+            f"At step {step} rounding had parted the residual from its estimate; "
+            "went on with full orthogonalisation."
+        )
+        self.build(self.space)
         return True
 
     def _replace(self, step: int, stalled: bool) -> None:

@@ -15,7 +15,7 @@ from .stopping import StoppingRule
 
 def restarted_gmres(iterate: Iterate, plan: BasisPlan, rule: StoppingRule) -> Status:
     while True:
-        beta = plan.basis.start(iterate.R, iterate.residual.norm)  # lines 2 to 5
+        beta = iterate.start(plan.basis)  # lines 2 to 5
         if status := rule.before_cycle(beta):
             return status
         if plan.repairs_drift(rule):

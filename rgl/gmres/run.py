@@ -1,19 +1,27 @@
 """One run of the restart loop: what is set up before it, and the Result after it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arnoldi.basis import Space
-from ..result import MESSAGES, Result, Status, relative
+from ..operators import ForeignOperator, Operator
+from ..result import Result, Status, message, relative
 from ..runtime.monitor import Monitor
 from ..runtime.team import Team
 from .budget import steps_that_fit
-from .goal import Goal
+from .goal import Goal, Residual
 from .iterate import Iterate
 from .options import Options
 from .repair import BasisPlan
 from .restarts import restarted_gmres
 from .stopping import StoppingRule
 from .system import System
+
+NOT_LINEAR = (
+    "The residual stopped falling because M is not linear, as an inner iteration is not. "
+    "Pass flexible=True."
+)
 
 
 def run(system: System, options: Options, monitor: Monitor, team: Team) -> Result:
@@ -28,39 +36,64 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
     dtype = work = np.result_type(*team.gather(system.dtype), theta.dtype if theta else float)
     if options.single:
         work = np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
-    step = (n + (theta.shape[0] if theta else 0)) * s * work.itemsize
-    advice = ", and rgl.solve can take the columns in batches" * system.A.by_columns
-    capacity = steps_that_fit(n * s * dtype.itemsize, step, restart, options, team, advice)
+    rows = n * (2 if options.flexible and system.M else 1) + (theta.shape[0] if theta else 0)
+    can_batch = system.A.by_columns and not options.each_column
+    advice = ", and rgl.solve can take the columns in batches" * can_batch
+    block, step = n * s * dtype.itemsize, rows * s * work.itemsize
+    capacity = steps_that_fit(block, step, restart, options, team, advice)
 
-    goal = Goal(system.B.astype(dtype, copy=False), options, team)
+    goal = Goal(system, options, team)
     iterate = Iterate(system, goal, dtype, team)
-    plan.build(Space(system.A, system.M, capacity, (n, s), work))
+    A, M = goal.operators(system.A, system.M)
+    plan.build(Space(A, M, capacity, (n, s), work, options.flexible))
     rule = StoppingRule(iterate, options, monitor, restart, capacity)
     status = restarted_gmres(iterate, plan, rule)
 
-    end = iterate.residual
+    result = replace(
+        outcome(system, goal, iterate.X, iterate.residual, status, monitor),
+        restart=restart,
+        theta=plan.theta,
+        precision="single" if options.single else "double",
+        algorithm="block" if options.block else None,
+        residual_is_estimate=iterate.is_estimated,
+        notes=tuple(plan.notes),
+    )
+    has_stalled = result.status in (Status.STAGNATED, Status.MAXITER, Status.FALSE_CONVERGENCE)
+    if has_stalled and not options.flexible and team.sum(_is_not_linear(system.M, iterate.R)):
+        return replace(result, message=NOT_LINEAR)
+    return result
+
+
+def outcome(
+    system: System, goal: Goal, X: np.ndarray, end: Residual, status: Status, monitor: Monitor
+) -> Result:
     status = Status.CONVERGED if end.excess <= 1 else status
     return Result(
-        X=iterate.X.reshape(system.shape),
+        X=X.reshape(system.shape),
         status=status,
-        message=MESSAGES[status],
+        message=message(status, system.M is not None, end.excess),
         residual=end.norm,
         relative_residual=relative(end.norm, goal.norm_B),
         column_residuals=end.columns,
-        restart=restart,
-        theta=plan.theta,
+        restart=None,
         preconditioner=None if system.M is None else system.M.name,
-        precision="single" if options.single else "double",
-        residual_is_estimate=iterate.is_estimated,
-        notes=tuple(plan.notes),
         **monitor.record(),
     )
+
+
+def _is_not_linear(M: Operator | None, like: np.ndarray) -> bool:
+    if not isinstance(M, ForeignOperator):
+        return False
+    U, V = np.random.default_rng(0).standard_normal((2, *like.shape)).astype(like.dtype)
+    both, first, second = (M.apply(X, np.empty_like(X)) for X in (U + V, U, V))
+    with np.errstate(all="ignore"):
+        return bool(np.linalg.norm(both - first - second) > 1e-4 * np.linalg.norm(both))
 
 
 def _agree(system: System, options: Options, monitor: Monitor, team: Team) -> None:
     """Under MPI, refuse what differs between ranks and must not."""
     if team.size > 1:
-        shared = ("rtol", "atol", "restart", "maxiter", "stop")
+        shared = ("rtol", "atol", "restart", "maxiter", "stop", "is_lazy", "flexible")
         entries = system.A.matrix
         team.agree(n=len(system.B), record_true_residuals=monitor.record_true)
         team.agree(**{name: getattr(options, name) for name in shared})

@@ -1,17 +1,18 @@
-"""The paper's two solvers for AX = B."""
+"""The paper's two solvers for AX = B, and the block method that it compares them with."""
 
 from dataclasses import replace
 
-from ..checks import Matrix, Seed
+from ..checks import Matrix, Seed, generator
 from ..operators import OperatorLike
 from ..preconditioners import PreconditionerLike, as_preconditioner
-from ..result import Result, reported
+from ..result import Result, Status, reported
 from ..runtime.monitor import Callback, Monitor
 from ..runtime.team import Communicator, Team
 from ..sketches import DEFAULT_KIND, SketchLike
+from .batches import Batches
 from .options import Options
 from .run import run
-from .system import System
+from .system import System, product_counter
 
 
 def gl_gmres(
@@ -28,6 +29,7 @@ def gl_gmres(
     record_true_residuals: bool = False,
     progress: bool = False,
     comm: Communicator | None = None,
+    flexible: bool = False,
 ) -> Result:
     """Solve AX = B by global GMRES, until ‖B - AX‖_F <= max(rtol ‖B‖_F, atol).
 
@@ -43,7 +45,10 @@ def gl_gmres(
         Arnoldi steps in all, by default max(10 n, 10000).
     M
         An approximate inverse of A, applied on the right: any form that A can take,
-        or "jacobi", "ilu", "amg" or "polynomial".
+        the result of SciPy's `splu` or `spilu`, a PyAMG hierarchy, or "jacobi", "ilu",
+        "amg", "polynomial" or "lu".
+    flexible
+        Let M change from step to step, as an inner iteration does. It doubles the basis.
     callback
         Called as ``callback(step, norm)`` after each step, with the minimised norm.
     record_true_residuals
@@ -56,7 +61,7 @@ def gl_gmres(
     Invalid input raises ValueError, and a basis that cannot fit MemoryError.
     Failure to converge is a `Result.status` and a `ConvergenceWarning`.
     """
-    options = Options(rtol=rtol, atol=atol, restart=restart, maxiter=maxiter)
+    options = Options(rtol=rtol, atol=atol, restart=restart, maxiter=maxiter, flexible=flexible)
     return reported(
         run_gmres(A, B, X0, options, M, callback, record_true_residuals, progress, comm)
     )
@@ -80,6 +85,8 @@ def rgl_gmres(
     stop: str = "true",
     rng: Seed = None,
     comm: Communicator | None = None,
+    flexible: bool = False,
+    orthogonalise: str = "auto",
 ) -> Result:
     """Solve AX = B by Algorithm 2, until ‖B - AX‖_F <= max(rtol ‖B‖_F, atol).
 
@@ -97,6 +104,9 @@ def rgl_gmres(
         Under both, `Result.converged` speaks of the true residual.
     rng
         A seed or a Generator. Under MPI, that of rank 0 serves all.
+    orthogonalise
+        "full" is Algorithm 1. "lazy" keeps only the sketches orthonormal, and finds the
+        same iterates faster. "auto" is lazy, unless `stop` is "sketched" or M is flexible.
     """
     options = Options(
         rtol=rtol,
@@ -107,10 +117,67 @@ def rgl_gmres(
         sketch_size=sketch_size,
         stop=stop,
         rng=rng,
+        flexible=flexible,
+        orthogonalise=orthogonalise,
     )
     return reported(
         run_gmres(A, B, X0, options, M, callback, record_true_residuals, progress, comm)
     )
+
+
+def block_gmres(
+    A: OperatorLike,
+    B: Matrix,
+    X0: Matrix | None = None,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    restart: int = 30,
+    maxiter: int | None = None,
+    M: PreconditionerLike = None,
+    callback: Callback | None = None,
+    record_true_residuals: bool = False,
+    progress: bool = False,
+    sketch: SketchLike | None = None,
+    sketch_size: int | None = None,
+    rng: Seed = None,
+    flexible: bool = False,
+) -> Result:
+    """Solve AX = B by block GMRES, until ‖b_j - A x_j‖ <= max(rtol ‖b_j‖, atol) in every column.
+
+    Each column may use the Krylov spaces of all, which saves products and costs arithmetic.
+    Dependent columns are deflated, and B is taken in batches if the memory is short.
+    The arguments are those of `rgl_gmres`, and a step is a block of products.
+
+    Parameters
+    ----------
+    sketch
+        None for exact inner products.
+    sketch_size
+        By default 4 (restart + 1) s. Given alone, it asks for a sparse sketch.
+    """
+    options = Options(
+        rtol=rtol,
+        atol=atol,
+        restart=restart,
+        maxiter=maxiter,
+        sketch=DEFAULT_KIND if sketch is None and sketch_size is not None else sketch,
+        sketch_size=sketch_size,
+        rng=generator(rng),
+        flexible=flexible,
+        block=True,
+        each_column=True,
+    ).checked()
+    with Monitor(callback, record_true_residuals, progress) as monitor:
+        system = System.checked(A, B, X0)
+        products = product_counter(system.A, M)
+        system = replace(system, M=as_preconditioner(M, system.A, system.B)).for_blocks(flexible)
+
+        def solve(batch: System) -> Result:
+            limit = monitor.steps + options.step_limit(len(batch.B))
+            return run(batch, replace(options, maxiter=limit), monitor, Team())
+
+        return reported(replace(Batches(system, options).solve(solve), products=products()))
 
 
 def run_gmres(
@@ -123,11 +190,18 @@ def run_gmres(
     record_true_residuals: bool = False,
     progress: bool = False,
     comm: Communicator | None = None,
+    then: Options | None = None,
 ) -> Result:
-    """Check the arguments and run the restart loop, leaving any warning to the caller."""
+    """Check the arguments and run the restart loop, and if that stalls, run it again as `then`."""
     team = Team(comm)
     show = progress and team.rank == 0
     with team.together(), Monitor(callback, record_true_residuals, show) as monitor:
         system = System.checked(A, B, X0)
+        products = product_counter(system.A, M)
         system = replace(system, M=as_preconditioner(M, system.A, system.B))
-        return run(system, options.checked(), monitor, team)
+        result = run(system, options.checked(), monitor, team)
+        if then is not None and result.status is Status.STAGNATED:
+            note = f"At step {monitor.steps} restart {result.restart} gained too little."
+            result = run(replace(system, X0=result.X.reshape(system.B.shape)), then, monitor, team)
+            result = replace(result, notes=(note, *result.notes))
+        return replace(result, products=products())

@@ -26,6 +26,7 @@ class StoppingRule:
         self.maxiter, self.confirms = options.step_limit(len(iterate.X)), options.stop == "true"
         # The minimised norm at the cycle's start, where it has to go, and where it is.
         self.beta = self.target = self.estimate = math.nan
+        self.promised = math.inf  # what the last cycle said its X would leave of that norm
         self.status: Status | None = None
         self.is_spent = self.is_due = False
 
@@ -41,6 +42,11 @@ class StoppingRule:
             return Status.FALSE_CONVERGENCE
         self.target, self.status = (self.beta if self.confirms else 1.0) / start.excess, None
         return Status.MAXITER if steps >= self.maxiter else None
+
+    @property
+    def promise_is_broken(self) -> bool:
+        """At a restart: is the new residual, in the minimised norm, far above the estimate?"""
+        return self.beta * self.iterate.residual.scaled > PARTED * self.promised
 
     def refuses(self, h: np.ndarray) -> bool:
         if not np.isfinite(h).all():
@@ -63,7 +69,7 @@ class StoppingRule:
         self.monitor.true_history[-1] = trial.norm
         if not self.is_due:
             return False
-        tracks = trial.norm / self.iterate.residual.norm < PARTED * self.estimate / self.beta
+        tracks = trial.scaled / self.iterate.residual.scaled < PARTED * self.estimate / self.beta
         if self.status or self.is_spent or trial.excess <= 1 or not (self.confirms and tracks):
             return True
         self.target = self.estimate / trial.excess  # nearly there: go on in the same cycle
@@ -74,7 +80,9 @@ class StoppingRule:
         if not math.isfinite(end.norm):
             self.iterate.salvage(reduction)
             return Status.NOT_FINITE
-        if end.norm < start.norm or end.excess <= 1 or not self.confirms:
+        self.promised = math.inf
+        if end.scaled < start.scaled or end.excess <= 1 or not self.confirms:
+            self.promised = self.estimate * start.scaled
             self.iterate.accept(end)
         else:
             self.iterate.reject()
@@ -84,5 +92,5 @@ class StoppingRule:
             return Status.FALSE_CONVERGENCE
         if self.status or end.excess <= 1:
             return self.status
-        gain = 1 - (end.norm / start.norm if self.confirms else reduction)
+        gain = 1 - (end.scaled / start.scaled if self.confirms else reduction)
         return None if gain >= self.options.least_gain else Status.STAGNATED

@@ -4,21 +4,32 @@ The kernels check nothing: callers pass C-contiguous blocks of one dtype. Work i
 cut up by its size alone, so results do not depend on the number of threads.
 """
 
-from .basis import column_norms, combine, inner_products
+from .basis import column_norms, combine, inner_products, mix_columns
 from .dense import dense_product, dense_sketch, spread_blas
+from .factors import line_maxima, move_rows, sizes_product, take_out_diagonal
+from .graphs import column_counts, level_widths, pattern_symmetry
 from .hadamard import subsampled_hadamard
 from .sparse import Csr
-from .threads import by_panels, empty_aligned
+from .threads import by_panels, empty_aligned, spread
 
 __all__ = [
     "Csr",
     "by_panels",
+    "column_counts",
     "column_norms",
     "combine",
     "dense_product",
     "dense_sketch",
     "empty_aligned",
     "inner_products",
+    "level_widths",
+    "line_maxima",
+    "mix_columns",
+    "move_rows",
+    "pattern_symmetry",
+    "sizes_product",
+    "spread",
     "spread_blas",
     "subsampled_hadamard",
+    "take_out_diagonal",
 ]

@@ -86,26 +86,43 @@ def inner_products(Q: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _column_squares(X: Any, sums: Any, start: int, stop: int) -> None:
+def _column_squares(X: Any, weights: Any, sums: Any, start: int, stop: int) -> None:
     for i in range(start, stop):
+        weight = weights[i] if len(weights) else 1.0
         for c in range(X.shape[1]):
-            sums[c] += np.float64(X[i, c]) ** 2
+            sums[c] += (weight * X[i, c]) ** 2
 
 
-def column_norms(X: np.ndarray) -> np.ndarray:
-    """The 2-norm of each column, also where its square would overflow or underflow."""
+def column_norms(X: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """The 2-norm of each column of diag(weights) X, also where its square is out of range."""
     reals = X.view(X.real.dtype)
 
     def part(start: int, stop: int) -> np.ndarray:
         sums = np.zeros(reals.shape[1])
-        _column_squares(reals, sums, start, stop)
+        _column_squares(reals, sums[:0] if weights is None else weights, sums, start, stop)
         return sums
 
     with np.errstate(over="ignore", invalid="ignore"):
         squares = np.add.reduce(spread(part, len(X), X.nbytes))
         norms = np.sqrt(squares[::2] + squares[1::2] if np.iscomplexobj(X) else squares)
         for c in np.flatnonzero((norms < 1e-140) | (norms > 1e140)):
-            sizes = np.abs(X[:, c]).astype(float)
+            sizes = np.abs(X[:, c]).astype(float) * (1.0 if weights is None else weights)
             if (largest := sizes.max()) > 0:
                 norms[c] = largest * np.sqrt(np.sum((sizes / largest) ** 2))
     return norms
+
+
+@kernel
+def _mix_columns(X: Any, weights: Any, out: Any, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        total = out.dtype.type(0)
+        for c in range(len(weights)):
+            total += weights[c] * X[i, c]
+        out[i, 0] = total
+
+
+def mix_columns(X: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """X @ weights as a block of one column, without waking the threads of BLAS."""
+    out = np.empty((len(X), 1), X.dtype)
+    spread(lambda a, b: _mix_columns(X, weights, out, a, b), len(X), X.nbytes)
+    return out

@@ -30,6 +30,10 @@ def _product(
     A: Any, X: Any, Y: Any, out: Any, scalars: Any, start: int, stop: int, step: int
 ) -> None:
     s, size = X.shape[1], X.itemsize
+    if s == 1:
+        for i in range(start, stop, step):
+            _gather(A, X, Y, out, scalars, i, 0, zeros(X, 1))
+        return
     for i in range(start, stop, step):
         c = 0
         while (s - c) * size >= 256:
@@ -96,7 +100,7 @@ class Csr:
     """A sparse matrix A laid out for the kernels. It serves blocks of any precision."""
 
     def __init__(self, A: Any) -> None:
-        A = sp.csr_array(A)
+        A = A if getattr(A, "format", None) == "csr" else sp.csr_array(A)
         self.shape: tuple[int, int] = A.shape
         self.nnz: int = A.nnz
         self.is_real = not np.iscomplexobj(A)

@@ -1,5 +1,6 @@
 """Algorithm 3: global GMRES on full matrices X, with no Kronecker product."""
 
+import math
 from dataclasses import fields, replace
 from typing import Any, TypedDict, Unpack
 
@@ -9,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from .. import checks
 from ..checks import Matrix
 from ..gmres.options import Options
+from ..gmres.run import NOT_LINEAR
 from ..gmres.solvers import run_gmres
 from ..kernels import Csr
 from ..operators import Operator, OperatorLike, SparseOperator, as_operator
@@ -23,11 +25,12 @@ OTHER_SOLVERS = (
     "scipy.linalg.solve_continuous_lyapunov or solve_sylvester, and beyond that low-rank ADI, "
     "as in pyMOR."
 )
+SMALL = 2500  # unknowns for which an unrestarted basis, which cannot stall, takes only 50 MB
 USE_FACTORED = "solve_lyapunov_factored stores no n x n matrix"
 
 
 class Keywords(TypedDict, total=False):
-    """As in `rgl_gmres`. With method="gl" the last four have no effect."""
+    """As in `rgl_gmres`. With method="gl" the last five have no effect."""
 
     rtol: float
     atol: float
@@ -37,10 +40,12 @@ class Keywords(TypedDict, total=False):
     callback: Callback | None
     record_true_residuals: bool
     progress: bool
+    flexible: bool
     sketch: SketchLike
     sketch_size: int | None
     stop: str
     rng: checks.Seed
+    orthogonalise: str
 
 
 class SylvesterOperator(Operator):
@@ -49,7 +54,7 @@ class SylvesterOperator(Operator):
     by_columns = False
 
     def __init__(self, A: Operator, C: Operator) -> None:
-        self.A, self.C = A, C
+        self.A, self.C, self.tally = A, C, A.tally
         self.shape, self.dtype = A.shape, np.result_type(A.dtype, C.dtype)
         self.conjugate = Csr(C.matrix.conj()) if isinstance(C, SparseOperator) else None
 
@@ -128,8 +133,12 @@ def _solve(
     options = Options(**{f.name: rest.pop(f.name) for f in fields(Options) if f.name in rest})
     if checks.one_of("method", method, ("rgl", "gl")) == "gl":
         options = replace(options.checked(), sketch=None, stop="true")
+    unknowns = math.prod(np.shape(C))
+    if "restart" not in keywords and options.stop == "true" and unknowns <= SMALL:
+        rest["then"] = replace(options, restart=max(unknowns, 1), sketch=None)
+        options = replace(options, least_gain=0.5)
     result = run_gmres(operator, C, X0, options, **rest)
-    if result.status in (Status.MAXITER, Status.STAGNATED):
+    if result.status in (Status.MAXITER, Status.STAGNATED) and result.message != NOT_LINEAR:
         cause = result.message.split(". ")[0]
         return replace(result, message=f"{cause}. Raise restart and maxiter.{OTHER_SOLVERS}")
     return result

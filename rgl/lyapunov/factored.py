@@ -13,7 +13,7 @@ from ..gmres.goal import Residual
 from ..gmres.options import Options
 from ..gmres.stopping import PARTED
 from ..operators import Operator, OperatorLike, as_operator
-from ..result import MESSAGES, Result, Status, relative, reported
+from ..result import Result, Status, message, relative, reported
 from ..runtime import memory
 from ..runtime.monitor import Callback, Monitor
 from ..sketches import DEFAULT_KIND, Sketch, SketchLike, as_sketch, make_sketch
@@ -25,7 +25,7 @@ from .factored_matrix import FactoredMatrix
 DEFAULT_SIZE = 64
 ROUNDING = 1e-14  # without a restart, the relative residual gets no lower
 
-_MESSAGES = MESSAGES | {
+_MESSAGES = {
     Status.MAXITER: "maxiter was reached. Raise it." + OTHER_SOLVERS,
     Status.STAGNATED: "The residual stopped falling: the equation may be singular, or the "
     "tolerance below what rounding allows." + OTHER_SOLVERS,
@@ -136,7 +136,7 @@ class _Solver:
     def _judge(self, columns: np.ndarray, margin: float) -> Residual:
         norm = math.hypot(*columns)
         excess = margin * norm / self.tolerance if self.tolerance else math.inf
-        return Residual(columns, norm, excess if norm else 0.0)
+        return Residual(columns, norm, excess if norm else 0.0, norm)
 
     def _try(
         self, arnoldi: CoordinateArnoldi, projected: LeastSquares
@@ -171,7 +171,7 @@ class _Solver:
         return Result(
             X=self.X,
             status=status,
-            message=_MESSAGES[status],
+            message=_MESSAGES.get(status) or message(status, False, self.current.excess),
             residual=self.current.norm,
             relative_residual=relative(self.current.norm, self.initial),
             column_residuals=self.current.columns,

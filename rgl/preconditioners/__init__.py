@@ -6,29 +6,36 @@ Build one once, and pass it as `M` to any number of solves; ``M @ X`` applies it
 from typing import TypeAlias
 
 import numpy as np
+from scipy.sparse.linalg import SuperLU
 
 from .. import checks
 from ..operators import Operator, OperatorLike, as_operator
 from .base import Preconditioner
-from .factorisations import ilu, jacobi
-from .multigrid import amg
+from .diagonal import jacobi
+from .factors import Factors
+from .multigrid import Hierarchy, amg
 from .polynomials import DEGREE, polynomial, polynomial_on
+from .superlu import ilu, lu
 
-__all__ = ["Preconditioner", "amg", "ilu", "jacobi", "polynomial"]
+__all__ = ["Preconditioner", "amg", "ilu", "jacobi", "lu", "polynomial"]
 
-NAMES = ("jacobi", "ilu", "amg", "polynomial")
-PreconditionerLike: TypeAlias = str | OperatorLike | None  # a str is one of NAMES
+NAMES = ("jacobi", "ilu", "amg", "polynomial", "lu")
+PreconditionerLike: TypeAlias = str | OperatorLike | SuperLU | Hierarchy | None  # a str: see NAMES
 
 
 def named(name: str, A: Operator, columns: int) -> Preconditioner:
     """What ``M=name`` stands for in a solve with so many columns."""
     if checks.one_of("M", name, NAMES) == "polynomial":
         return polynomial_on(A, DEGREE, 1 if A.by_columns else columns)
-    return {"jacobi": jacobi, "ilu": ilu, "amg": amg}[name](A)  # type: ignore[operator]
+    return {"jacobi": jacobi, "ilu": ilu, "amg": amg, "lu": lu}[name](A)  # type: ignore[operator]
 
 
 def as_preconditioner(M: PreconditionerLike, A: Operator, B: np.ndarray) -> Operator | None:
     """Check the user's M against the system, and build or wrap it."""
     if isinstance(M, str):
         return named(M, A, B.shape[1])
+    if isinstance(M, SuperLU):
+        M = Factors("superlu", M, copy=True)
+    elif isinstance(M, Hierarchy):
+        M = M.aspreconditioner()
     return None if M is None else as_operator("M", M, B)

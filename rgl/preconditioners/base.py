@@ -31,14 +31,19 @@ class Preconditioner(Operator):
 
 
 def entries(A: Any, name: str) -> sp.csr_array:
-    """A copy of A that is tidy, and ours to change."""
+    """A as a tidy CSR matrix. It may be the user's own, and must not be changed."""
     matrix = as_operator("A", A).matrix
     if matrix is None:
         raise ValueError(f'M="{name}" needs the entries of A; "polynomial" needs only products')
-    matrix = sp.csr_array(matrix, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    matrix.indices, matrix.indptr = sp.safely_cast_index_arrays(matrix)
+    if not sp.issparse(matrix):
+        matrix = sp.csr_array(matrix)
+    if max(matrix.nnz, matrix.shape[0]) >= 2**31:
+        raise ValueError(f'M="{name}" has 32-bit indices, and A is too large for them')
+    if not (matrix.has_canonical_format and matrix.data.all() and matrix.indices.itemsize == 4):
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        matrix.indices, matrix.indptr = sp.safely_cast_index_arrays(matrix)
     return matrix
 
 

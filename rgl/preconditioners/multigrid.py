@@ -2,17 +2,26 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..kernels import Csr, empty_aligned
 from ..operators import OperatorLike
+from ..scaling import evening, scaled
 from .base import Preconditioner, entries, inverse_diagonal, times
 
 COARSEST = 50  # unknowns that are solved for directly
 LARGEST_COARSEST = 500  # if coarsening stops above this, the last level is only smoothed
+
+
+@runtime_checkable
+class Hierarchy(Protocol):
+    """One of PyAMG's solvers."""
+
+    def aspreconditioner(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,10 @@ def amg(A: OperatorLike) -> Preconditioner:
     """
     A = entries(A, "amg")
     enter = Csr(inverse_diagonal(A, "amg"))
-    hierarchy = _hierarchy(A)
+    rows, columns = _natural_scales(A)
+    leave = None if columns is None else Csr(sp.diags_array(columns))
+    enter = enter if columns is None else Csr(inverse_diagonal(scaled(A, None, columns), "amg"))
+    hierarchy = _hierarchy(scaled(A, rows, columns).copy())
     matrices = [sp.csr_array(level.A) for level in hierarchy]
     if not all(np.isfinite(matrix.data).all() for matrix in matrices):
         raise ValueError('M="amg" broke down on this A; try "ilu"')
@@ -49,9 +61,31 @@ def amg(A: OperatorLike) -> Preconditioner:
         levels.append(_Level(*map(Csr, (L, L + U, U, restrict, prolong))))
     direct = None
     if matrices[-1].shape[0] <= LARGEST_COARSEST:
-        direct = Csr(np.linalg.pinv((scalings[-1] @ matrices[-1]).toarray()))
+        direct = Csr(np.linalg.pinv((scalings[-1] @ matrices[-1]).toarray(), 1e-11))
 
-    return Preconditioner("amg", A, lambda B: _cycle(levels, direct, times(enter, B)))
+    return Preconditioner("amg", A, partial(_solve, enter, levels, direct, leave))
+
+
+def _natural_scales(A: sp.csr_array) -> tuple[Any, Any]:
+    """Coarsening takes it that rows and columns sum to nearly zero. Unlike units hide that."""
+    d = abs(A.diagonal())
+    if evening(d) is None:
+        return None, None
+
+    def defect(scales: tuple[Any, Any]) -> float:
+        S = scaled(A, *scales)
+        return sum((abs(S.sum(axis) / S.diagonal())).clip(max=1).mean() for axis in (0, 1))
+
+    others = (1 / d, None), (None, 1 / d), (d**-0.5, d**-0.5)
+    best = min(others, key=defect)
+    return best if 2 * defect(best) < defect((None, None)) else (None, None)
+
+
+def _solve(
+    enter: Csr, levels: list[_Level], direct: Csr | None, leave: Csr | None, B: np.ndarray
+) -> np.ndarray:
+    X = _cycle(levels, direct, times(enter, B))
+    return X if leave is None else leave.product(X, B)
 
 
 def _cycle(levels: list[_Level], direct: Csr | None, B: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ small on the spectrum. Then p(z) = (1 - π(z)) / z is close to 1 / z.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -39,6 +40,7 @@ def polynomial_on(A: Operator, degree: int, columns: int) -> Preconditioner:
     if isinstance(A, SparseOperator) and (diagonal := A.matrix.diagonal()).all():
         scaling = sp.diags_array(1 / diagonal)
         scaled = SparseOperator(sp.csr_array(scaling @ A.matrix))
+        scaled.tally = A.tally
         if (better := _harmonic_ritz_values(scaled, start, degree))[0] < quality:
             A, enter, roots = scaled, Csr(scaling), better[1]
     if len(roots) == 0:
@@ -46,25 +48,27 @@ def polynomial_on(A: Operator, degree: int, columns: int) -> Preconditioner:
     in_pairs = A.dtype.kind == "f"
     factors = _with_added_roots(_leja_order(roots, in_pairs), roots)[::-1]
 
-    def solve(B: np.ndarray) -> np.ndarray:
-        """Horner's rule, which is Richardson's iteration with the step lengths 1 / θ."""
-        B = B if enter is None else times(enter, B)
-        X, new, R = (empty_aligned(B.shape, B.dtype) for _ in range(3))
-        X[:] = 0
-        for root in factors:
-            step = 1 / root
-            if in_pairs and root.imag:  # θ and its conjugate at once, in real arithmetic
-                A.update(X, R, -1.0, B)
-                A.update(R, new, -(abs(step) ** 2), X, 1.0, 2 * step.real)
-            else:
-                length = step.real if in_pairs else step
-                A.update(X, new, -length, B, length, 1.0)
-            X, new = new, X
-        return X
-
+    solve = partial(_horner, A, enter, factors)
     M = Preconditioner("polynomial", A, solve, in_panels=isinstance(A, SparseOperator))
-    M.by_columns = A.by_columns
+    M.by_columns, M.spends = A.by_columns, A.tally
     return M
+
+
+def _horner(A: Operator, enter: Csr | None, roots: list[complex], B: np.ndarray) -> np.ndarray:
+    """p(A) B, by Richardson's iteration with the step lengths 1 / θ."""
+    B, in_pairs = B if enter is None else times(enter, B), A.dtype.kind == "f"
+    X, new, R = (empty_aligned(B.shape, B.dtype) for _ in range(3))
+    X[:] = 0
+    for root in roots:
+        step = 1 / root
+        if in_pairs and root.imag:  # θ and its conjugate at once, in real arithmetic
+            A.update(X, R, -1.0, B)
+            A.update(R, new, -(abs(step) ** 2), X, 1.0, 2 * step.real)
+        else:
+            length = step.real if in_pairs else step
+            A.update(X, new, -length, B, length, 1.0)
+        X, new = new, X
+    return X
 
 
 def _harmonic_ritz_values(A: Operator, start: np.ndarray, degree: int) -> tuple[float, np.ndarray]:

@@ -1,0 +1,57 @@
+"""Algorithm 1's Krylov space, with only the sketches kept orthonormal. A step reads few blocks.
+
+The stored blocks are Q = V T, where V is Algorithm 1's basis, never formed, and T is upper
+triangular. A step returns the coordinates of A Q_j in V, so the projected problem gives the
+coefficients of Q itself, and the iterates are those of Algorithm 2.
+"""
+
+import numpy as np
+
+from ..runtime.team import Team
+from ..sketches import Sketch
+from .basis import Space, subtract_and_scale
+from .sketched import SketchedBasis
+
+WINDOW = 2  # blocks that each new one is orthogonalised against
+DIGITS = 0.4  # the share of the working digits that the conditioning of Q may cost
+
+
+class LazyBasis(SketchedBasis):
+    def __init__(self, space: Space, theta: Sketch, team: Team, columns: int) -> None:
+        super().__init__(space, theta, team, columns)
+        self.limit = space.eps**-DIGITS
+        self.small = np.zeros((3, 1, 1), np.promote_types(self.Q.dtype, float))  # T, T^-1 and H
+        self.small[:2] = 1
+        self.blocks_read = 0  # by the orthogonalisations so far
+
+    def _extend(self, j: int) -> np.ndarray:
+        if j == self.small.shape[1]:
+            self.small = np.pad(self.small, ((0, 0), (0, j + 31), (0, j + 31)))
+        T, inverse, H = self.small[:, : j + 1, : j + 1]
+        Q, S = self.Q[: j + 1], self.S[: j + 1]
+        self.theta.apply(self._product(j), S[j])
+
+        # A Q_j = V H T e_j, and all but the last term of that are known. Without them, the
+        # sketch is a multiple of Algorithm 1's, and cancels no more than that does.
+        c = np.append(H[:j, : j - 1] @ T[: j - 1, j - 1], 0)
+        subtract_and_scale(S, c[:j], 1.0)
+        h = self.gram_schmidt.orthonormalise(S)
+        H[:, j - 1] = h / T[j - 1, j - 1]
+        c += h
+
+        if not (h[-1].real > 0 and np.isfinite(c).all()):
+            return c
+        first = max(j - WINDOW, 0)
+        last = T[:, first:j].conj().T
+        alpha = np.linalg.solve(last @ last.conj().T, last @ c)
+        T[:, j] = c - T[:, first:j] @ alpha
+        norm = float(np.hypot.reduce(abs(T[:, j])))
+        T[:, j] /= norm
+        inverse[:, j] = np.append(-inverse[:j, :j] @ T[:j, j], 1) / T[j, j]
+        if not np.linalg.norm(inverse[:, j]) <= self.limit:  # subtract all: Q_j = V_j
+            first, alpha, norm = 0, inverse[:j, :j] @ c[:j], c[j].real
+            T[:, j] = inverse[:, j] = np.arange(j + 1) == j
+        subtract_and_scale(Q[first:], alpha, norm)
+        self.blocks_read += j - first
+        self.spent = j == self.dimension
+        return c

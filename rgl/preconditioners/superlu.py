@@ -1,0 +1,106 @@
+"""Complete and incomplete LU factorisations: how SuperLU is best asked for them."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import spilu, splu
+
+from .. import checks
+from ..kernels import line_maxima, pattern_symmetry
+from ..operators import DenseOperator, OperatorLike, as_operator
+from ..runtime import memory
+from ..scaling import evening, row_scales, scaled
+from .base import Preconditioner, entries
+from .factors import Factors
+
+MOST_ENTRIES = 2**31 // 30  # SuperLU first makes room for 30 times A's, and counts in 32 bits
+
+
+class SingularError(ValueError):
+    """A factorisation met a zero pivot."""
+
+
+def lu(A: OperatorLike) -> Preconditioner:
+    """The inverse of A, from SuperLU's factors applied by block sweeps; LAPACK's if A is dense."""
+    A = as_operator("A", A)
+    return _dense_lu(A) if isinstance(A, DenseOperator) else sparse_lu(entries(A, "lu"))
+
+
+def sparse_lu(A: Any, careful: bool = False) -> Preconditioner:
+    """With `careful`, every pivot is the largest on offer, whatever that does to the fill."""
+    S, rows, columns = equilibrated(A)
+    # Relaxed supernodes can make a minimum degree ordering many times slower.
+    factorise = partial(splu, relax=1, panel_size=4)
+    transposed = not careful and pivots_on_diagonal(S)
+    if transposed:
+        superlu = _call(
+            "lu", factorise, S.T, "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True}
+        )
+    else:
+        superlu = _call("lu", factorise, S.tocsc(), "COLAMD", 1.0 if careful else 0.1)
+    M = Factors("lu", superlu, rows, columns, transposed)
+    M.is_exact = True
+    return M
+
+
+def ilu(A: OperatorLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Preconditioner:
+    """SuperLU's threshold ILU with pivoting, applied by block sweeps.
+
+    `drop_tol` and `fill_factor` are those of `scipy.sparse.linalg.spilu`.
+    """
+    S, *scales = equilibrated(entries(A, "ilu"))
+    limits = checks.tolerance("drop_tol", drop_tol), checks.tolerance("fill_factor", fill_factor)
+    pivoting = ("MMD_AT_PLUS_A", 0.01) if S.diagonal().all() else ("COLAMD", 1.0)
+    return Factors("ilu", _call("ilu", spilu, S.tocsc(), *limits, None, *pivoting), *scales)
+
+
+def equilibrated(A: Any) -> tuple[Any, Any, Any]:
+    """A with its rows and columns of like size, and the scales that made them so."""
+    rows, columns = map(evening, line_maxima(A))
+    return scaled(A, rows, columns), rows, columns
+
+
+def pivots_on_diagonal(S: Any) -> bool:
+    """A symmetric ordering fills least, if the pattern suits it and the pivots stay in place."""
+    is_weak = abs(S.diagonal()) <= 0.01 * line_maxima(S)[0]
+    return bool(is_weak.mean() <= 0.01) and pattern_symmetry(S) >= 0.5
+
+
+def _call(name: str, factorise: Callable[..., Any], S: Any, *args: Any, **options: Any) -> Any:
+    if S.nnz > MOST_ENTRIES:
+        raise ValueError(f'M="{name}": A is too large for the 32-bit indices of SuperLU')
+    try:
+        if not np.diff(S.indptr).all():
+            raise RuntimeError("singular")
+        return factorise(S, *args, **options)
+    except (RuntimeError, MemoryError, SystemError) as error:
+        if "singular" not in str(error) and "failed to factorize" not in str(error):
+            raise MemoryError(
+                f'M="{name}": the factors are too large for the memory, or for the 32-bit '
+                "indices of SuperLU"
+            ) from None
+        if name == "lu":
+            raise SingularError('M="lu" met a zero pivot: A is singular') from None
+        raise ValueError(
+            'M="ilu" met a zero pivot: A may be singular, or drop_tol too large'
+        ) from None
+
+
+def _dense_lu(A: DenseOperator) -> Preconditioner:
+    memory.require(2 * A.matrix.nbytes, "a dense LU factorisation", 'leave out M="lu"')
+    rows = row_scales(A.matrix)
+    rows = np.ones((A.shape[0], 1)) if rows is None else rows[:, None]
+    S = np.multiply(A.matrix, rows, order="F")
+    factors, pivots, info = scipy.linalg.get_lapack_funcs("getrf", (S,))(S, overwrite_a=True)
+    if info:
+        raise SingularError('M="lu" met a zero pivot: A is singular')
+    M = Preconditioner("lu", A, partial(_dense_solve, factors, pivots, rows), in_panels=False)
+    M.is_exact = True
+    return M
+
+
+def _dense_solve(factors: Any, pivots: Any, rows: np.ndarray, B: np.ndarray) -> np.ndarray:
+    return np.asarray(scipy.linalg.lu_solve((factors, pivots), rows * B, check_finite=False))
