@@ -4,7 +4,12 @@ from . import bounds, io, preconditioners, problems
 from .arnoldi import gl_arnoldi, rgl_arnoldi
 from .automatic import solve
 from .gmres import block_gmres, gl_gmres, rgl_gmres
-from .lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_sylvester
+from .lyapunov import (
+    solve_lyapunov,
+    solve_lyapunov_factored,
+    solve_lyapunov_low_rank,
+    solve_sylvester,
+)
 from .result import AccuracyWarning, ConvergenceWarning, Result, Status
 from .sketches import make_sketch
 
@@ -26,5 +31,6 @@ __all__ = [
     "solve",
     "solve_lyapunov",
     "solve_lyapunov_factored",
+    "solve_lyapunov_low_rank",
     "solve_sylvester",
 ]

@@ -148,8 +148,8 @@ def reported(result: Result, rtol: float = 0.0) -> Result:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     elif (result.error_estimate or 0) > max(1e-3, 1000 * rtol):
         text = (
-            "the residual meets the tolerance, but A is so ill-conditioned that X may have a "
-            f"relative error of {result.error_estimate:.0e}"
+            "the residual meets the tolerance, but X may have a relative error of "
+            f"{result.error_estimate:.0e}: A is ill-conditioned, or the tolerance too loose for it"
         )
         warnings.warn(text, AccuracyWarning, stacklevel=3)
     return result

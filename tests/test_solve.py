@@ -76,7 +76,7 @@ def test_a_high_degree_survives_outlying_eigenvalues(degree):
     assert result.iterations * degree < 10_000
 
 
-@pytest.mark.parametrize("name", ["jacobi", "ilu", "amg"])
+@pytest.mark.parametrize("name", ["jacobi", "ilu", "amg", "lu"])
 def test_a_preconditioner_that_cannot_be_built_says_why(name):
     with pytest.raises(ValueError, match="entries of A"):
         rgl.solve(aslinearoperator(CAVITY), block(CAVITY, 1), M=name)
@@ -90,14 +90,28 @@ def test_unknown_choices(name):
         rgl.solve(*problem(), **{name: "best"})
 
 
-@pytest.mark.parametrize("precision", ["auto", "double"])
-def test_the_cavity_gets_multigrid(precision):
+def test_two_dimensions_get_lu():
     B = CAVITY @ block(CAVITY, 64)
-    result = rgl.solve(CAVITY, B, rtol=1e-12, precision=precision, rng=0)
+    result = rgl.solve(CAVITY, B, rtol=1e-12, record_true_residuals=True)
+    assert (result.preconditioner, result.iterations, result.notes) == ("lu", 1, ())
+    assert worst_column(CAVITY, B, result.X) <= 1e-12
+    assert result.true_history == pytest.approx([norm(B), result.residual])
+    assert "factorisation" in repr(result)
+
+
+@pytest.mark.parametrize("precision", ["auto", "double"])
+def test_three_dimensions_get_multigrid(precision):
+    A = rgl.problems.convection_diffusion_3d(30)
+    result = rgl.solve(A, B := block(A, 8), rtol=1e-12, precision=precision, rng=0)
     assert (result.preconditioner, result.method, result.notes) == ("amg", "rgl", ())
     assert result.precision == {"auto": "single", "double": "double"}[precision]
     assert result.iterations < 40
-    assert worst_column(CAVITY, B, result.X) <= 1e-12
+    assert worst_column(A, B, result.X) <= 1e-12
+
+
+def test_a_sketch_that_was_asked_for_is_used():
+    result = rgl.solve(CAVITY, block(CAVITY, 2), sketch="gaussian", sketch_size=50, rng=0)
+    assert (result.converged, result.sketch, result.sketch_size) == (True, "gaussian", 50)
 
 
 @pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator, lambda A: A.dot])
@@ -105,7 +119,9 @@ def test_every_column_meets_the_tolerance(form):
     B = block(CAVITY, 4) * [1e-6, 1, 1e6, 1e-100]
     result = rgl.solve(form(CAVITY), B, rng=0)
     assert worst_column(CAVITY, B, result.X) <= 1e-8
-    assert_allclose(result.column_residuals, norm(B - CAVITY @ result.X, axis=0), rtol=1e-3)
+    sizes = norm(B, axis=0)
+    expected = norm(B - CAVITY @ result.X, axis=0) / sizes
+    assert_allclose(result.column_residuals / sizes, expected, rtol=1e-3, atol=1e-13)
 
 
 def test_a_zero_column_ignores_its_start():
@@ -122,17 +138,17 @@ def test_batches_when_memory_is_short(monkeypatch):
     assert result.residual == pytest.approx(norm(B - CAVITY @ result.X), rel=1e-3)
 
 
-def test_falls_back_when_multigrid_stalls():
-    A = rgl.problems.convection_diffusion(40, 0, 0).real - 1.5 * sp.eye_array(1600)  # Helmholtz
-    result = rgl.solve(A, B := block(A, 100), rng=0)
+def test_a_poor_preconditioner_is_dropped_before_it_sees_the_block():
+    A = pyamg.gallery.poisson((24, 24, 24)) - 0.9 * sp.eye_array(24**3)  # Helmholtz
+    result = rgl.solve(A, B := block(A, 8), rng=0)
     assert "amg" in result.notes[0]
-    assert result.preconditioner == "ilu"
+    assert (result.preconditioner, result.iterations) == ("lu", 1)
     assert worst_column(A, B, result.X) <= 1e-8
 
 
 def test_falls_back_from_single_precision():
     A = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(200_000, 200_000))  # κ = 1e10
-    result = rgl.solve(A, B := np.ones((200_000, 1)), rtol=1e-4, rng=0)
+    result = rgl.solve(A, B := np.ones((200_000, 1)), rtol=1e-4, M="amg", rng=0)
     assert result.precision == "double"
     assert worst_column(A, B, result.X) <= 1e-4
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 import scipy.linalg
 
+from ..kernels import serial_blas, tall_inner, tall_product
 from ..operators import Operator
 from ..sketches import Sketch
 from .basis import Basis, Space
@@ -42,12 +43,11 @@ class BlockBasis(Basis):
 
     def combine(self, y: np.ndarray, out: np.ndarray) -> None:
         if self.space.flexible:
-            np.matmul(self.Z[: len(y)].T, y, out=out)
-        elif self.space.M is None:
-            np.matmul(self.V[: len(y)].T, y, out=out)
+            out[:] = tall_product(self.Z[: len(y)].T, y)
         else:
-            self.space.M.apply(np.asarray(self.V[: len(y)].T @ y, out.dtype), out)
+            out[:] = _image(self.space.M, tall_product(self.V[: len(y)].T, y.astype(out.dtype)))
 
+    @serial_blas()
     def _extend(self, W: np.ndarray, negligible: float) -> np.ndarray:
         """Add what is new in W to the basis, and return the coordinates of W."""
         m = self.newest.stop
@@ -56,7 +56,7 @@ class BlockBasis(Basis):
         self.newest = slice(m, m + len(R))
         self.S[self.newest] = new.T
         if self.theta is not None:  # the same combination of the full columns
-            self.V[self.newest] = ((W - self.V[:m].T @ C) @ np.linalg.pinv(R, 0)).T
+            self.V[self.newest] = ((W - tall_product(self.V[:m].T, C)) @ np.linalg.pinv(R, 0)).T
         self.spent = len(R) == 0
         return np.vstack([C, R])
 
@@ -68,14 +68,14 @@ def _image(A: Operator | None, X: np.ndarray) -> np.ndarray:
 
 def _orthonormalise(V: np.ndarray, W: np.ndarray, negligible: float) -> tuple[np.ndarray, ...]:
     """W = V C + Q R by block Gram-Schmidt, twice, with Q no wider than the rank of what is new."""
-    C = (W.conj().T @ V).conj().T
-    Q, R = scipy.linalg.qr(W - V @ C, mode="economic", check_finite=False)
+    C = tall_inner(V, W)
+    Q, R = scipy.linalg.qr(W - tall_product(V, C), mode="economic", check_finite=False)
     U, sizes, _ = np.linalg.svd(R)
     scale = max(abs(C).max(initial=0), sizes.max(initial=0))
     rank = min(np.count_nonzero(sizes > max(negligible, DEPENDENT * scale)), len(V) - V.shape[1])
     if rank < len(R):
         Q, R = Q @ U[:, :rank], U[:, :rank].conj().T @ R
-    again = (Q.conj().T @ V).conj().T
-    Q -= V @ again
+    again = tall_inner(V, Q)
+    Q = Q - tall_product(V, again)
     F = np.linalg.cholesky(Q.conj().T @ Q).conj().T  # Q is orthonormal to a few digits already
     return Q @ np.linalg.inv(F), C + again @ R, F @ R

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import scipy.linalg
 
+from ..kernels import serial_blas
 from .basis import Coordinates
 
 
@@ -59,6 +60,7 @@ class BlockLeastSquares:
     def residual(self) -> float:
         return float(np.linalg.norm(self.G[self.order :]))
 
+    @serial_blas()
     def append(self, h: np.ndarray) -> None:
         for rows, U in self.rotations:
             h[rows] = U @ h[rows]
@@ -70,6 +72,7 @@ class BlockLeastSquares:
         self.rotations.append((rows, Q.conj().T))
         self.columns.append(h[: self.order])
 
+    @serial_blas()
     def solve(self) -> np.ndarray:
         R = np.zeros((self.order, self.order), self.G.dtype)
         for block in self.columns:

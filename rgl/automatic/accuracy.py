@@ -33,7 +33,8 @@ def error_estimate(system: System, result: Result, flexible: bool) -> float | No
     if M is not None and M.is_exact:
         error = float(column_norms(M.apply(r, np.empty_like(r)))[0])
     else:
-        steps = max(30, min(2 * result.iterations, result.iterations * X.shape[1] // 12))
+        share = 2 if A.matrix is not None else min(X.shape[1] / 12, 2)  # an operator may be dear
+        steps = max(30, int(share * result.iterations))
         options = Options(rtol=0.02, restart=min(steps, 100), maxiter=steps, flexible=flexible)
         loose = solve_one(system, r, options)
         if not loose.relative_residual <= 0.1:

@@ -14,8 +14,9 @@ from ..result import Result, Status, message
 from ..runtime.monitor import Monitor
 from ..runtime.team import Team
 from .accuracy import error_estimate, is_rounding
-from .direct import correct, pseudo_inverse
+from .direct import correct
 from .probes import null_vector
+from .singular import by_factors, by_projection
 from .strategy import PATIENCE, SMALL, Attempt, Singular, Strategy
 
 SINGULAR = (
@@ -49,7 +50,7 @@ class Attempts:
                 result = self._attempt(system, options, attempt)
                 self.strategy.notes += result.notes
                 if ending := self._ending(system, result, attempt):
-                    return self._finished(system, ending)
+                    return self._finished(system, options, attempt, ending)
                 steps = max(self.monitor.steps - first, 1)
                 rate = (result.relative_residual / (before or 1)) ** (1 / steps)
                 self.strategy.move_on(self.monitor.steps, rate)
@@ -96,8 +97,17 @@ class Attempts:
             return replace(result, status=Status.CONVERGED, message=message(Status.CONVERGED, True))
         return result
 
-    def _finished(self, system: System, ending: Result) -> Result:
+    def _finished(
+        self, system: System, options: Options, attempt: Attempt, ending: Result
+    ) -> Result:
         result = self._meets_tolerance(system, ending)
+        if (
+            result.status is Status.STAGNATED
+            and system.rows is not None
+            and ending.message != ROUNDING
+        ):
+            self.strategy.notes.append("With its rows scaled the solve stalled; went on without.")
+            result = self._attempt(replace(system, X0=ending.X, rows=None), options, attempt)
         if not result.converged and not (system.M and system.M.is_exact):
             return result
         with np.errstate(all="ignore"):
@@ -123,21 +133,9 @@ class Attempts:
 
     def _regularised(self, batch: System, options: Options) -> Result:
         assert self.singular is not None
-        (M, w), A = self.singular, batch.A
-        options = replace(options, sketch=None, least_gain=0.5)
-        if (
-            M is None or M.is_exact or A.shape[0] <= SMALL or not isinstance(A, SparseOperator)
-            or self.strategy.factorisation.costs_under(PATIENCE / 20)
-        ):  # fmt: skip
-            system = replace(batch, M=pseudo_inverse(A, batch.rows))
-            result = correct(system, options, self.monitor, 10)
-            if result.status is not Status.STAGNATED:
-                return result
-            further = run(
-                replace(system, X0=result.X), replace(options, restart=10), self.monitor, Team()
-            )
-            return further if further.converged else result
-        assert w is not None
-        X = run(replace(batch, M=M), replace(options, restart=5), self.monitor, Team()).X
-        X -= w @ (w.conj().T @ X)
-        return correct(replace(batch, M=M, X0=X), options, self.monitor, 0)
+        M, w = self.singular
+        if M is not None and w is not None and M.name in ("amg", "ilu"):
+            is_large = isinstance(batch.A, SparseOperator) and len(w) > SMALL
+            if is_large and not self.strategy.factorisation.costs_under(PATIENCE / 20):
+                return by_projection(replace(batch, M=M), w, options, self.monitor)
+        return by_factors(batch, options, self.monitor)

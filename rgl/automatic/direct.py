@@ -1,26 +1,17 @@
-"""Solving with an M that is an inverse, or for a singular A the nearest thing to one."""
+"""Solving with an M that is the inverse of A, or nearly."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..gmres.goal import Goal
 from ..gmres.options import Options
 from ..gmres.run import outcome
 from ..gmres.system import System
-from ..kernels import combine, empty_aligned, line_maxima
-from ..operators import Operator
-from ..preconditioners import Preconditioner
-from ..preconditioners.superlu import sparse_lu
+from ..kernels import combine, empty_aligned
 from ..result import Result, Status
 from ..runtime.monitor import Monitor
 from ..runtime.team import Team
-from ..scaling import evening, scaled
-
-DAMPING = 1e-7  # singular values far below this, beside the largest, count as zero
 
 
 def correct(system: System, options: Options, monitor: Monitor, steps: int = 1) -> Result:
@@ -49,22 +40,3 @@ def correct(system: System, options: Options, monitor: Monitor, steps: int = 1) 
     status = Status.MAXITER if monitor.steps == options.maxiter else Status.STAGNATED
     result = outcome(system, goal, np.zeros_like(B) if X is None else X, now, status, monitor)
     return replace(result, restart=options.restart)
-
-
-def pseudo_inverse(A: Operator, rows: np.ndarray | None) -> Preconditioner:
-    """R -> the X that minimises ‖diag(rows) (R - A X)‖² + δ² ‖X‖², for a tiny δ."""
-    S = scaled(sp.csr_array(A.matrix), rows, None)
-    columns = None if rows is None else evening(line_maxima(S)[1])
-    S = scaled(S, None, columns)
-    delta = DAMPING * (abs(S.data).max(initial=0) or 1) * sp.eye_array(A.shape[0])
-    # The augmented system has the square root of the condition of the normal equations.
-    K = sparse_lu(sp.block_array([[delta, S], [S.conj().T, -delta]], format="csr"), careful=True)
-    before, after = (1.0 if x is None else x[:, None] for x in (rows, columns))
-    return Preconditioner(
-        "pseudo-inverse", A, partial(_lower_half, K, before, after), in_panels=False
-    )
-
-
-def _lower_half(K: Operator, rows: Any, columns: Any, R: np.ndarray) -> np.ndarray:
-    both = np.vstack([rows * R, np.zeros_like(R)])
-    return np.asarray(columns * K.apply(both, np.empty_like(both))[len(R) :])

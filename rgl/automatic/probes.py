@@ -22,8 +22,12 @@ NULL = 1e-14  # a singular value this far below the largest is rounding error
 
 
 def signs(*shape: int) -> np.ndarray:
-    """Random, but the same every time, so that a seed for Θ is all it takes to repeat a solve."""
-    return np.where(np.random.default_rng(0).random(shape) < 0.5, 1.0, -1.0)
+    """Random numbers near 1 or -1: none is small, and no two cancel.
+
+    They are the same every time, so that a seed for Θ is all it takes to repeat a solve.
+    """
+    uniform = np.random.default_rng(0).uniform(-0.8, 0.8, shape)
+    return uniform + np.copysign(0.6, uniform)
 
 
 def mixing_weights(norms: np.ndarray) -> np.ndarray:
@@ -77,9 +81,7 @@ def null_vector(system: System) -> np.ndarray | None:
     """A unit w with A w = 0 but for rounding, if M can find one: v less a solution of A z = A v."""
     A = system.A
     rows, columns = map(inverse_powers, line_maxima(sp.csr_array(A.matrix)))
-    w = (columns[:, None] * signs(A.shape[0], 1) * np.linspace(1, 2, len(rows))[:, None]).astype(
-        system.dtype
-    )
+    w = (columns[:, None] * signs(A.shape[0], 1)).astype(system.dtype)
     for _ in range(2):
         w -= solve_one(system, A @ w, Options(rtol=1e-13, restart=20, maxiter=80, least_gain=0.9)).X
         if not 0 < (size := column_norms(w, 1 / columns)[0]) < math.inf:

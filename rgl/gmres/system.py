@@ -60,18 +60,19 @@ def product_counter(A: Operator, M: object) -> Callable[[], int]:
 
 def mixes_columns(A: Operator | None, like: np.ndarray) -> bool:
     """Find out whether a function treats all columns alike and alone, as then f(X g) = f(X) g."""
-    if A is None or A.by_columns:
+    if A is None or A.by_columns or not like.size:
         return False
     rng = np.random.default_rng(0)
     X, g = rng.standard_normal(like.shape), rng.standard_normal((like.shape[1], 1))
     dtype = np.result_type(like, A.dtype)
     X = X.astype(dtype)
-    expected = A.apply(X, np.empty_like(X)) @ g
+    image = A.apply(X, np.empty_like(X))
+    if not np.isfinite(image).all():
+        return False  # the solve itself will say what is wrong
+    expected = image @ g
     try:
-        found = A.apply(X @ g, np.empty_like(expected))
+        difference = abs(A.apply(X @ g, np.empty_like(expected)) - expected).max()
     except Exception:  # the user's code may object to a narrower block in any way
         return True
-    A.by_columns = bool(
-        abs(found - expected).max() <= (1e-4 if A.is_single else 1e-9) * abs(expected).max()
-    )
+    A.by_columns = not difference > (1e-4 if A.is_single else 1e-9) * abs(expected).max()
     return not A.by_columns

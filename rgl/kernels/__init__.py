@@ -5,10 +5,11 @@ cut up by its size alone, so results do not depend on the number of threads.
 """
 
 from .basis import column_norms, combine, inner_products, mix_columns
-from .dense import dense_product, dense_sketch, spread_blas
+from .dense import dense_product, dense_sketch, serial_blas, spread_blas, tall_inner, tall_product
 from .factors import line_maxima, move_rows, sizes_product, take_out_diagonal
 from .graphs import column_counts, level_widths, pattern_symmetry
 from .hadamard import subsampled_hadamard
+from .pursuit import pursue
 from .sparse import Csr
 from .threads import by_panels, empty_aligned, spread
 
@@ -27,9 +28,13 @@ __all__ = [
     "mix_columns",
     "move_rows",
     "pattern_symmetry",
+    "pursue",
+    "serial_blas",
     "sizes_product",
     "spread",
     "spread_blas",
     "subsampled_hadamard",
     "take_out_diagonal",
+    "tall_inner",
+    "tall_product",
 ]

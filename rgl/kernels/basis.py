@@ -16,52 +16,55 @@ TILE = 2048
 
 
 @inline
-def _four(Q: Any, i: int, start: int, stop: int) -> Any:
-    """Tiles of blocks i to i + 3. Past the end of Q, the last block stands in."""
-    last = len(Q) - 1
+def _four(Q: Any, which: Any, i: int, start: int, stop: int) -> Any:
+    """Tiles of the blocks which[i] to which[i + 3]. Past the end, the last stands in."""
+    last = len(which) - 1
     return (
-        Q[i, start:stop],
-        Q[min(i + 1, last), start:stop],
-        Q[min(i + 2, last), start:stop],
-        Q[min(i + 3, last), start:stop],
+        Q[which[i], start:stop],
+        Q[which[min(i + 1, last)], start:stop],
+        Q[which[min(i + 2, last)], start:stop],
+        Q[which[min(i + 3, last)], start:stop],
     )
 
 
 @kernel
-def _combine(Q: Any, c: Any, beta: Any, out: Any, start: int, stop: int) -> None:
+def _combine(Q: Any, which: Any, c: Any, beta: Any, out: Any, start: int, stop: int) -> None:
     for first in range(start, stop, TILE):
         last = min(first + TILE, stop)
         w = out[first:last]
         if beta == 0:
             for t in range(len(w)):
                 w[t] = 0
-        elif len(Q) == 0:
+        elif len(which) == 0:
             for t in range(len(w)):
                 w[t] *= beta
-        for i in range(0, len(Q), 4):
-            q0, q1, q2, q3 = _four(Q, i, first, last)
+        for i in range(0, len(which), 4):
+            q0, q1, q2, q3 = _four(Q, which, i, first, last)
             c0, c1, c2, c3 = c[i], c[i + 1], c[i + 2], c[i + 3]
             keep = beta if i == 0 else out.dtype.type(1)
             for t in range(len(w)):
                 w[t] = keep * w[t] + c0 * q0[t] + c1 * q1[t] + c2 * q2[t] + c3 * q3[t]
 
 
-def combine(Q: np.ndarray, c: ArrayLike, out: np.ndarray, beta: complex = 0.0) -> np.ndarray:
-    """out = beta out + sum_i c[i] Q[i]."""
-    padded = np.zeros(len(Q) + 3, out.dtype)
-    padded[: len(Q)] = c
-    operands = Q.reshape(len(Q), out.size), padded, out.dtype.type(beta), out.reshape(-1)
-    spread(lambda a, b: _combine(*operands, a, b), out.size, Q.nbytes + 2 * out.nbytes)
+def combine(
+    Q: np.ndarray, c: ArrayLike, out: np.ndarray, beta: complex = 0.0, which: Any = None
+) -> np.ndarray:
+    """out = beta out + sum_i c[i] Q[which[i]], by default over all of Q."""
+    which = np.arange(len(Q)) if which is None else which
+    padded = np.zeros(len(which) + 3, out.dtype)
+    padded[: len(which)] = c
+    operands = Q.reshape(len(Q), out.size), which, padded, out.dtype.type(beta), out.reshape(-1)
+    spread(lambda a, b: _combine(*operands, a, b), out.size, (len(which) + 2) * out.nbytes)
     return out
 
 
 @kernel
-def _inner_products(Q: Any, sums: Any, start: int, stop: int) -> None:
+def _inner_products(Q: Any, which: Any, sums: Any, start: int, stop: int) -> None:
     for first in range(start, stop, TILE):
         last = min(first + TILE, stop)
         u, v = Q[-2, first:last], Q[-1, first:last]
-        for i in range(0, len(Q), 4):
-            q0, q1, q2, q3 = _four(Q, i, first, last)
+        for i in range(0, len(which), 4):
+            q0, q1, q2, q3 = _four(Q, which, i, first, last)
             u0 = u1 = u2 = u3 = v0 = v1 = v2 = v3 = Q.dtype.type(0)
             for t in range(len(u)):
                 p0, p1 = q0[t].conjugate(), q1[t].conjugate()
@@ -79,7 +82,7 @@ def inner_products(Q: np.ndarray) -> np.ndarray:
 
     def part(start: int, stop: int) -> np.ndarray:
         sums = np.zeros((2, len(Q) + 3), np.promote_types(Q.dtype, float))
-        _inner_products(flat, sums, start, stop)
+        _inner_products(flat, np.arange(len(Q)), sums, start, stop)
         return sums[:, : len(Q)]
 
     return np.add.reduce(spread(part, flat.shape[1], Q.nbytes))

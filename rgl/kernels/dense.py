@@ -5,7 +5,8 @@ the kernel that runs next.
 """
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -13,16 +14,40 @@ from threadpoolctl import ThreadpoolController
 
 from .threads import MOST_PIECES, T, spread
 
-_lock = threading.Lock()  # the limit is process-wide, so only one caller may hold it
+_lock = threading.RLock()  # where the limit is process-wide, only one caller may hold it
 _libraries = cache(ThreadpoolController)
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    with _lock, _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 def spread_blas(
     task: Callable[[int, int], T], count: int, traffic: int, most: int = MOST_PIECES
 ) -> list[T]:
     """`spread`, for a task that calls BLAS."""
-    with _lock, _libraries().limit(limits=1, user_api="blas"):
-        return spread(task, count, traffic, most)
+
+    def serial(start: int, stop: int) -> T:  # MKL and OpenMP keep a limit for each thread
+        with _libraries().limit(limits=1, user_api="blas"):
+            return task(start, stop)
+
+    with serial_blas():
+        return spread(serial, count, traffic, most)
+
+
+def tall_inner(V: np.ndarray, W: np.ndarray) -> np.ndarray:
+    """V^H W, for tall matrices."""
+    parts = spread_blas(lambda a, b: W[a:b].conj().T @ V[a:b], len(V), _traffic(V, W), 4)
+    return np.asarray(sum(parts)).conj().T
+
+
+def tall_product(V: np.ndarray, C: np.ndarray) -> np.ndarray:
+    """V C, for a tall V."""
+    out = np.empty((len(V), C.shape[1]), np.result_type(V, C))
+    spread_blas(lambda a, b: np.matmul(V[a:b], C, out=out[a:b]), len(V), _traffic(V, C), 4)
+    return out
 
 
 def _real_views(A: np.ndarray, *blocks: np.ndarray) -> list[np.ndarray]:

@@ -21,9 +21,8 @@ from ..runtime.monitor import Callback
 from ..sketches import DEFAULT_KIND, SketchLike
 
 OTHER_SOLVERS = (
-    " Unpreconditioned GMRES does not suit every matrix equation: for n up to a few thousand use "
-    "scipy.linalg.solve_continuous_lyapunov or solve_sylvester, and beyond that low-rank ADI, "
-    "as in pyMOR."
+    " GMRES does not suit every matrix equation. For a Lyapunov equation with a stable A use "
+    "rgl.solve_lyapunov_low_rank; for another of modest order, scipy.linalg.solve_sylvester."
 )
 SMALL = 2500  # unknowns for which an unrestarted basis, which cannot stall, takes only 50 MB
 USE_FACTORED = "solve_lyapunov_factored stores no n x n matrix"

@@ -23,6 +23,7 @@ from .dense import OTHER_SOLVERS, check_scale
 from .factored_matrix import FactoredMatrix
 
 DEFAULT_SIZE = 64
+CHECKED_UP_TO = 500
 ROUNDING = 1e-14  # without a restart, the relative residual gets no lower
 
 _MESSAGES = {
@@ -157,6 +158,15 @@ class _Solver:
     def _is_exact(self, X: FactoredMatrix) -> bool:
         return residual.is_cheap(X) if self.exact is None else self.exact
 
+    def _is_time_to_check(self, steps: int) -> bool:
+        """Now and then, where a true residual costs little or the estimate has stopped falling."""
+        is_due = steps >= 16 and int(3 * math.log2(steps)) > int(3 * math.log2(steps - 1))
+        return is_due and (len(self.B) <= CHECKED_UP_TO or self._has_ceased_to_gain(steps))
+
+    def _has_ceased_to_gain(self, steps: int) -> bool:
+        history = self.monitor.history
+        return steps >= 128 and history[-1] > 0.9 * history[-steps // 2]
+
     def run(self) -> Result:
         with np.errstate(all="ignore"):  # `_sweep` looks for NaN
             while (status := self._sweep()) is None:
@@ -179,6 +189,7 @@ class _Solver:
             theta=self.theta,
             residual_is_estimate=self.estimated,
             notes=tuple(self.notes),
+            products=self.A.tally.columns,
             **self.monitor.record(),
         )
 
@@ -211,7 +222,8 @@ class _Solver:
             so_far = FactoredMatrix(self.blocks.V[: arnoldi.steps], self.X.Y)
             margin = 1.0 if self._is_exact(so_far) else 2 * residual.MARGIN  # spares a second probe
             reached = estimate * (calibration * margin if confirm else 1) <= self.tolerance
-            if not (reached or last or spent):
+            is_routine = not (reached or last or spent)
+            if is_routine and not (confirm and self._is_time_to_check(arnoldi.steps)):
                 continue
 
             X, end = trial or self._try(arnoldi, projected)
@@ -227,5 +239,7 @@ class _Solver:
             if spent or end.norm > 2 * PARTED * estimate:
                 small = theta is not None and (helped or theta.shape[0] < DEFAULT_SIZE)
                 return None if confirm and small else Status.STAGNATED
-            calibration = 1.02 * end.norm / estimate
+            if is_routine and self._has_ceased_to_gain(arnoldi.steps):
+                return Status.STAGNATED
+            calibration = calibration if is_routine else 1.02 * end.norm / estimate
         return Status.MAXITER if monitor.steps == self.maxiter else Status.OUT_OF_MEMORY

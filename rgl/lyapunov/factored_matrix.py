@@ -103,3 +103,14 @@ class FactoredMatrix:
         dropped = np.hypot.accumulate(abs(w[order]))
         kept = order[dropped > tol / 2 * dropped[-1]][::-1]
         return w[kept], Q @ W[:, kept]
+
+
+class LowRankMatrix(FactoredMatrix):
+    """X = Z Z^H: a FactoredMatrix of one block."""
+
+    @property
+    def Z(self) -> np.ndarray:
+        return np.asarray(self.V[0])
+
+    def __repr__(self) -> str:
+        return f"<{len(self.Z)} x {len(self.Z)} LowRankMatrix of rank {self.Z.shape[1]}>"

@@ -78,7 +78,7 @@ def _natural_scales(A: sp.csr_array) -> tuple[Any, Any]:
 
     others = (1 / d, None), (None, 1 / d), (d**-0.5, d**-0.5)
     best = min(others, key=defect)
-    return best if 2 * defect(best) < defect((None, None)) else (None, None)
+    return best if defect(best) < 0.95 * defect((None, None)) else (None, None)
 
 
 def _solve(

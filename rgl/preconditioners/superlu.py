@@ -12,7 +12,7 @@ from .. import checks
 from ..kernels import line_maxima, pattern_symmetry
 from ..operators import DenseOperator, OperatorLike, as_operator
 from ..runtime import memory
-from ..scaling import evening, row_scales, scaled
+from ..scaling import evening, inverse_powers, row_scales, scaled
 from .base import Preconditioner, entries
 from .factors import Factors
 
@@ -39,7 +39,9 @@ def sparse_lu(A: Any, careful: bool = False) -> Preconditioner:
         superlu = _call(
             "lu", factorise, S.T, "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True}
         )
-    else:
+    else:  # the pivots decide the fill, and even small differences of scale mislead them
+        rows, columns = map(inverse_powers, line_maxima(A))
+        S = scaled(A, rows, columns)
         superlu = _call("lu", factorise, S.tocsc(), "COLAMD", 1.0 if careful else 0.1)
     M = Factors("lu", superlu, rows, columns, transposed)
     M.is_exact = True

@@ -2,6 +2,7 @@
 
 from .finite_differences import convection_diffusion, convection_diffusion_3d, lyapunov_operator
 from .lid_driven import cavity, cavity_flow
+from .lippmann_schwinger import scattering
 
 __all__ = [
     "cavity",
@@ -9,4 +10,5 @@ __all__ = [
     "convection_diffusion",
     "convection_diffusion_3d",
     "lyapunov_operator",
+    "scattering",
 ]
