@@ -34,6 +34,12 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, value
 
 
+def seconds_of(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def medians(works: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
     """The median of each measurement. They take turns, so the machine's moods hit all alike."""
     table = [[timed(work)[1] for work in works.values()] for _ in range(rounds)]

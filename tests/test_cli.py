@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.io
-from helpers import norm, problem, relative_residual
+from helpers import DATA, norm, problem, relative_residual
 
 from rgl.cli import main
 from rgl.io import read_matrix
@@ -107,7 +107,9 @@ def test_public_slicot_files(public):
         ("solve A.mtx B.csv --rtol -1", "rtol"),
         ("solve A.mtx B.csv --restart many", "--restart"),
         ("solve A.mtx B.csv --sketch fourier", "--sketch"),
-        ("lyapunov descriptor.mat", "matrix E"),
+        ("lyapunov descriptor.mat --method gl", "matrix E"),
+        ("lyapunov both.mat --method low-rank --restart 5", "--restart"),
+        ("lyapunov both.mat -o X.npy -z X.npy", "overwritten"),
         ("lyapunov both.mat --method factored --restart 5", "unrestarted"),
         ("reproduce cavern", "cavity"),
         ("reproduce cavity -p levle 4", "levle"),
@@ -131,3 +133,41 @@ def test_a_terminal_gets_a_progress_bar():
         [sys.executable, "-m", "rgl", "solve", "A.mtx", "B.csv"], stderr=terminal, check=True
     )
     assert b"digits" in os.read(screen, 10_000)
+
+
+def test_the_command_says_what_it_read(capsys):
+    arguments = ["solve", str(DATA / "awkward/upper_triangle_only.sti"), "--random-rhs", "1"]
+    assert main(arguments) == 0
+    assert (
+        "table, 3 x 3, 5 nonzeros; triplets counted from 1; A is upper" in capsys.readouterr().out
+    )
+    assert main([*arguments, "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert "symmetric" in summary["inputs"]["A"]["assumed"][-1]
+    assert summary["error_estimate"] < 1e-14
+
+
+def test_a_singular_matrix_exits_with_1(capsys):
+    np.save("singular.npy", np.ones((4, 4)))
+    assert main(["solve", "singular.npy", "--random-rhs", "1"]) == 1
+    assert "singular" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("gramian", ["controllability", "observability"])
+def test_a_model_with_a_mass_matrix(gramian):
+    E, C = np.diag(np.linspace(1, 1.2, 140)) + 0.1 * np.eye(140, k=1), B.T[:1]
+    scipy.io.savemat("model.mat", {"A": -A, "B": B, "C": C, "E": E})
+    assert main(f"lyapunov model.mat --gramian {gramian} -z Z.npy".split()) == 0
+    a, e, b = (-A, E, B) if gramian == "controllability" else (-A.T, E.T, C.T)
+    half = a @ np.load("Z.npy") @ (e @ np.load("Z.npy")).T
+    assert norm(half + half.T + b @ b.T) <= 1e-8 * norm(b @ b.T)
+
+
+@pytest.mark.parametrize("command", ["solve", "lyapunov", "reproduce"])
+def test_every_option_has_help_with_its_default(command, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "500")
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    options = capsys.readouterr().out.split("options:")[1].split("\n  -")[2:]
+    assert len(options) >= 3
+    assert all("by default" in option for option in options)

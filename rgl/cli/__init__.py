@@ -1,12 +1,15 @@
 """The ``rgl`` command. It exits with 0 on success, 1 on failure and 2 for bad input."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
+from ..runtime import memory
 from . import equations, notebooks
+from .outputs import one_line
 
 
 class _Parser(argparse.ArgumentParser):
@@ -15,6 +18,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:  # a Windows pipe cannot take Θ
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     parser = _Parser(prog="rgl", description="Randomized global GMRES.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"rgl {version('rgl')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -25,9 +31,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(options.run(options))
     except (ValueError, OSError, MemoryError) as error:
         cause = str(error)
+        if isinstance(error, MemoryError) and "is free" not in cause:
+            cause = f"out of memory, with {memory.available() / 1e9:.2g} GB free. {cause}"
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"
-        print("rgl: " + "".join(c if c.isprintable() else " " for c in cause), file=sys.stderr)
+        print(f"rgl: {one_line(cause)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("rgl: interrupted", file=sys.stderr)

@@ -1,97 +1,94 @@
 """``rgl solve`` and ``rgl lyapunov``."""
 
-import json
 import math
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .. import checks, preconditioners
-from ..automatic import solve
-from ..io import read_matrix, write_matrix
+from .. import preconditioners
+from ..automatic.solver import METHODS, solve
 from ..io.read import names_in
+from ..io.variable import Role
 from ..io.write import check_destination
-from ..lyapunov import solve_lyapunov, solve_lyapunov_factored
-from ..result import ConvergenceWarning, Result
+from ..lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_lyapunov_low_rank
+from ..result import AccuracyWarning, Result
 from ..runtime import memory
-from ..runtime.files import atomic
 from ..sketches import DEFAULT_KIND, KINDS
+from .inputs import Inputs, split
+from .outputs import chatter_to_stderr, report
 
 DENSE_UP_TO = 1000
-PLOTS = (".png", ".pdf", ".svg")
-SUMMARY = (
-    "converged", "message", "iterations", "residual", "relative_residual", "residual_is_estimate",
-    "seconds", "method", "preconditioner", "restart", "sketch", "sketch_size", "precision",
-    "batch_size", "notes", "error_estimate", "products",
-)  # fmt: skip
+FOR_GMRES = ("atol", "restart", "sketch", "sketch_size")
 
 
 def _command(commands: Any, name: str, equation: str, methods: tuple[str, ...]) -> ArgumentParser:
     parser: ArgumentParser = commands.add_parser(name, help=f"solve {equation}", allow_abbrev=False)
     add = parser.add_argument
     add("A", metavar="A_FILE", help="a matrix file; file.mat:name picks a variable")
-    add("B", metavar="B_FILE", nargs="?")
-    add("--random-rhs", type=int, metavar="S", help="S standard normal columns in place of B_FILE")
-    add("-o", "--output", type=Path, metavar="X_FILE", help=".npy, .mat or .mtx")
-    add("--rtol", "--tol", type=float, default=1e-8, help="by default 1e-8")
-    add("--atol", type=float, default=0.0)
-    add("--method", choices=methods, default="auto")
-    add("--restart", type=int)
-    add("--maxiter", type=int, help="Arnoldi steps")
-    add("--sketch", choices=KINDS, default=DEFAULT_KIND)
-    add("--sketch-size", type=int)
-    add("--seed", type=int, default=0)
-    add("--json", action="store_true", help="print the summary as JSON")
-    add("--plot", type=Path, metavar="FILE", help="draw the convergence curve: .png, .pdf or .svg")
+    add("B", metavar="B_FILE", nargs="?", help="the right-hand sides, in any such file")
+    add("--random-rhs", type=int, metavar="S", help="S standard normal columns; by default B_FILE")
+    add("-o", "--output", type=Path, metavar="X_FILE", help=".npy, .mat or .mtx; by default none")
+    add("--rtol", "--tol", type=float, default=1e-8, help="relative tolerance; by default 1e-8")
+    add("--atol", type=float, help="absolute tolerance; by default 0")
+    add("--method", choices=methods, default="auto", help="the solver; by default auto")
+    add("--restart", type=int, help="steps in a cycle; by default 30, and more if that stalls")
+    add(
+        "--maxiter",
+        type=int,
+        help="steps in all; by default max(10 n, 10000), or 1000 for a factored or low-rank X",
+    )
+    add("--sketch", choices=KINDS, help=f"the kind of sketch; by default {DEFAULT_KIND}")
+    add("--sketch-size", type=int, help="its rows; by default max(4 (restart + 1), 64)")
+    add("--seed", type=int, default=0, help="of the sketch and of a random B; by default 0")
+    add("--json", action="store_true", help="print the summary as JSON; by default in words")
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the convergence curve as .png, .pdf or .svg; by default not",
+    )
     return parser
 
 
 def add_commands(commands: Any) -> None:
-    parser = _command(commands, "solve", "AX = B", ("auto", "rgl", "gl", "block"))
+    parser = _command(commands, "solve", "AX = B", METHODS)
+    choices = "auto", "none", *preconditioners.NAMES
     parser.add_argument(
-        "--preconditioner", choices=("auto", "none", *preconditioners.NAMES), default="auto"
+        "--preconditioner",
+        choices=choices,
+        default="auto",
+        help="applied on the right; by default auto",
     )
-    parser.set_defaults(run=run_solve)
-    parser = _command(
-        commands, "lyapunov", "AX + XA^H + BB^H = 0", ("auto", "rgl", "gl", "factored")
+    parser.set_defaults(run=run_solve, E=None, factor=None)
+
+    methods = "auto", "rgl", "gl", "factored", "low-rank"
+    parser = _command(commands, "lyapunov", "A X E^H + E X A^H + B B^H = 0", methods)
+    parser.epilog = (
+        "Without B_FILE, A_FILE is a model with the variables A, B, and perhaps C and E."
     )
-    parser.epilog = "Without B_FILE, A_FILE holds the variables A and B, as a SLICOT file does."
+    add = parser.add_argument
+    add("--mass", dest="E", metavar="E_FILE", help="E; by default the model's, or the identity")
+    add(
+        "--gramian",
+        choices=("controllability", "observability"),
+        default="controllability",
+        help="the second puts A^H, E^H and C^H for A, E and B, and B_FILE then holds C^H; "
+        "by default the first",
+    )
+    add(
+        "--discrete",
+        action="store_true",
+        help="solve A X A^H - E X E^H + B B^H = 0; by default not",
+    )
+    add("-z", "--factor", type=Path, metavar="Z_FILE", help="save Z with X = Z Z^H; by default not")
     parser.set_defaults(run=run_lyapunov)
-
-
-def _split(argument: str) -> tuple[str, str | None]:
-    """``file:name``, unless the whole of it is a file."""
-    path, colon, name = argument.rpartition(":")
-    return (
-        (path, name)
-        if colon and Path(path).is_file() and not Path(argument).exists()
-        else (argument, None)
-    )
-
-
-def _read(options: Namespace) -> tuple[Any, Any]:
-    if (options.B is None) == (options.random_rhs is None):
-        raise ValueError("give either B_FILE or --random-rhs S")
-    checks.whole_number("--seed", options.seed)
-    inputs = {Path(_split(name)[0]).resolve() for name in (options.A, options.B) if name}
-    if options.plot:
-        check_destination(options.plot, suffixes=PLOTS)
-    if options.output:
-        check_destination(options.output)
-        if options.output.resolve() in inputs:
-            raise ValueError(f"{options.output}: it is an input, and would be overwritten")
-    A = read_matrix(*_split(options.A), square=True)
-    n = A.shape[0]
-    if options.B is not None:
-        return A, read_matrix(*_split(options.B), rows=n)
-    s = checks.whole_number("--random-rhs", options.random_rhs, 1)
-    memory.require(8 * n * s, "B", "lower --random-rhs")
-    return A, np.random.default_rng(options.seed).standard_normal((n, s))
 
 
 def _check_room(options: Namespace, A: Any, B: Any, columns: int) -> None:
@@ -101,72 +98,76 @@ def _check_room(options: Namespace, A: Any, B: Any, columns: int) -> None:
         memory.require(size, "X", "leave out -o, or use the Python interface")
 
 
-def _run(solver: Any, A: Any, B: Any, options: Namespace, **extra: Any) -> int:
-    names = "rtol", "atol", "restart", "maxiter", "sketch", "sketch_size"
+def _call(
+    solver: Callable[..., Result], options: Namespace, *matrices: Any, **extra: Any
+) -> Result:
+    names = "rtol", "maxiter", *FOR_GMRES
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
     stream = np.random.default_rng(options.seed).spawn(1)[0]  # Θ must not depend on a random B
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        result: Result = solver(A, B, rng=stream, progress=sys.stderr.isatty(), **given, **extra)
-    if options.output:
-        write_matrix(
-            options.output, result.X if isinstance(result.X, np.ndarray) else result.X.toarray()
-        )
-    if options.plot:
-        _plot(result, options)
-    if options.json:
-        print(json.dumps(_summary(result), allow_nan=False))
-    else:
-        print(repr(result).removeprefix("Result: "))
-        print(
-            f"  X is in {options.output}" if options.output else "  X was not saved: give -o X_FILE"
-        )
-    return 0 if result.converged else 1
-
-
-def _summary(result: Result) -> dict[str, Any]:
-    fields = {name: getattr(result, name) for name in SUMMARY}
-    unknown = [name for name, v in fields.items() if isinstance(v, float) and not math.isfinite(v)]
-    return (
-        {"version": 1, "status": result.status.value, "shape": result.X.shape}
-        | fields
-        | dict.fromkeys(unknown)
-    )
-
-
-def _plot(result: Result, options: Namespace) -> None:
-    from .. import plots
-
-    label = "residual" if result.theta is None else "sketched residual"
-    with warnings.catch_warnings(action="ignore"), atomic(options.plot) as stream:  # B may be 0
-        figure = plots.convergence({label: result}, Path(options.A).name)
-        figure.savefig(stream, format=options.plot.suffix[1:].lower())
+    with warnings.catch_warnings(record=True, action="always") as caught, chatter_to_stderr():
+        result = solver(*matrices, rng=stream, progress=sys.stderr.isatty(), **given, **extra)
+    for warning in caught:
+        if warning.category is AccuracyWarning:
+            print(f"rgl: warning: {warning.message}", file=sys.stderr)
+    return result
 
 
 def run_solve(options: Namespace) -> int:
-    A, B = _read(options)
+    inputs = Inputs(options)
+    A = inputs.read("A", options.A, Role(square=True))
+    B = inputs.right_hand_side(A.shape[0])
     _check_room(options, A, B, math.prod(B.shape[1:]))
     M = None if options.preconditioner == "none" else options.preconditioner
-    return _run(solve, A, B, options, M=M, method=options.method)
+    return report(_call(solve, options, A, B, M=M, method=options.method), inputs, options)
 
 
 def run_lyapunov(options: Namespace) -> int:
-    path, name = _split(options.A)
-    if name is None and options.B is None and {"A", "B"} <= (names := names_in(path)):
-        if "E" in names:
-            E = sp.csr_array(read_matrix(path, "E", square=True))
-            if (E - sp.eye_array(E.shape[0])).count_nonzero():
-                raise ValueError(
-                    f"{path}: it has a matrix E, and generalised equations are not supported"
-                )
-        options.A = f"{path}:A"
-        options.B = f"{path}:B" if options.random_rhs is None else None
-    A, B = _read(options)
-    _check_room(options, A, B, A.shape[0])
-    method = options.method
+    (path, name), is_dual = split(options.A), options.gramian == "observability"
+    is_model = name is None and options.B is None and {"A", "B"} <= (names := names_in(path))
+    if is_model:
+        options.A, options.E = f"{path}:A", options.E or (f"{path}:E" if "E" in names else None)
+        options.B = f"{path}:{'C' if is_dual else 'B'}" if options.random_rhs is None else None
+    inputs = Inputs(options)
+    A = inputs.read("A", options.A, Role(square=True))
+    n = A.shape[0]
+    E = inputs.read("E", options.E, Role(True, n)) if options.E else None
+    if E is not None and not (sp.csr_array(E) - sp.eye_array(n)).count_nonzero():
+        E = None
+    if is_model and is_dual and options.B:
+        B = inputs.read("C", options.B, Role()).conj().T
+    else:
+        B = inputs.right_hand_side(n)
+    _check_room(options, A, B, n)
+    return report(_lyapunov(A, B, E, is_dual, options), inputs, options)
+
+
+def _lyapunov(A: Any, B: Any, E: Any, is_dual: bool, options: Namespace) -> Result:
+    """With "auto": low rank if the flags allow it, and GMRES if not or if A is not stable."""
+    needs = {
+        "a matrix E": E is not None,
+        "--discrete": options.discrete,
+        "--factor": options.factor,
+    }
+    need = next((what for what, is_there in needs.items() if is_there), None)
+    flag = next((name for name in FOR_GMRES if getattr(options, name) is not None), None)
+    method, notes = options.method, []
+    if need and method not in ("auto", "low-rank"):
+        raise ValueError(f"{need} needs --method low-rank")
+    if flag and (need or method == "low-rank"):
+        raise ValueError(f"--method low-rank has no --{flag.replace('_', '-')}")
+    if method in ("auto", "low-rank") and not flag:
+        kind = {"transpose": is_dual, "discrete": options.discrete}
+        result = _call(solve_lyapunov_low_rank, options, A, B, E, **kind)
+        if need or method == "low-rank" or "must be stable" not in result.message:
+            return result
+        notes.append("A must be stable for the low-rank solver, which gave way to GMRES.")
     if method == "auto":
         method = "rgl" if A.shape[0] <= DENSE_UP_TO or options.restart is not None else "factored"
-    if method != "factored":
-        return _run(solve_lyapunov, A, B, options, method=method)
-    if options.restart is not None:
+    if method == "factored" and options.restart is not None:
         raise ValueError("--method factored is unrestarted: leave out --restart")
-    return _run(solve_lyapunov_factored, A, B, options)
+    A = A.conj().T if is_dual else A
+    if method == "factored":
+        result = _call(solve_lyapunov_factored, options, A, B)
+    else:
+        result = _call(solve_lyapunov, options, A, B, method=method)
+    return replace(result, notes=(*notes, *result.notes))

@@ -20,16 +20,20 @@ def add_commands(commands: Any) -> None:
         action="append",
         default=[],
         metavar=("NAME", "VALUE"),
-        help="set a parameter in every notebook that has it",
+        help="set a parameter in every notebook that has it; by default none",
     )
     parser.add_argument(
-        "--output", type=Path, default=Path("results"), metavar="DIR", help="by default results"
+        "--output",
+        type=Path,
+        default=Path("results"),
+        metavar="DIR",
+        help="where to write; by default results",
     )
     parser.add_argument(
         "--scale",
         choices=("quick", "paper"),
         default="quick",
-        help="paper runs Tables 2 to 5 at full size, takes hours, and resumes if stopped",
+        help="paper runs Tables 2 to 5 at full size, takes hours, and resumes; by default quick",
     )
     parser.set_defaults(run=reproduce)
 

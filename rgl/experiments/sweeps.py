@@ -32,7 +32,9 @@ def _fingerprint(*matrices: Any) -> str:
     return " ".join(f"{left @ M @ right:.7g}" for left, M, right in waves)
 
 
-def _stop(result: Result, first: float, prefix: str = "", before: Result | None = None) -> Fields:
+def stop_fields(
+    result: Result, first: float, prefix: str = "", before: Result | None = None
+) -> Fields:
     fields = {
         "status": result.status.value,
         "seconds": result.seconds + (before.seconds if before else 0),
@@ -47,7 +49,7 @@ def _stop(result: Result, first: float, prefix: str = "", before: Result | None 
     return {prefix + name: value for name, value in fields.items()}
 
 
-def _quietly(compute: Callable[[], Fields]) -> Fields:
+def quietly(compute: Callable[[], Fields]) -> Fields:
     with warnings.catch_warnings(
         action="ignore", category=ConvergenceWarning
     ):  # rows have a status
@@ -56,7 +58,7 @@ def _quietly(compute: Callable[[], Fields]) -> Fields:
 
 def _row(store: str, shared: Fields, size: int | None, compute: Callable[[], Fields]) -> Fields:
     method = {"method": "gl", "sketch": None} if size is None else {"method": "rgl"}
-    return remembered(store, shared | method | {"sketch_size": size}, partial(_quietly, compute))
+    return remembered(store, shared | method | {"sketch_size": size}, partial(quietly, compute))
 
 
 def linear_sweep(
@@ -83,16 +85,18 @@ def linear_sweep(
     def compute(B: np.ndarray, X0: np.ndarray, size: int | None) -> Fields:
         first = float(np.linalg.norm(B - A @ X0))
         options: Fields = {"rtol": 0, "atol": tolerance * first, "restart": restart, "rng": seed}
-        solver: Any = partial(rgl_gmres, sketch=sketch, sketch_size=size, stop="sketched")
+        solver: Any = partial(
+            rgl_gmres, sketch=sketch, sketch_size=size, stop="sketched", orthogonalise="full"
+        )
         if size is None:
             solver = gl_gmres
             del options["rng"]
         solver(A, B, X0, maxiter=2, **options)  # so that no row pays for compiling
         early = solver(A, B, X0, **options)
         if early.converged or size is None or stop == "sketched":
-            return _stop(early, first, "sketched_") | _stop(early, first)
+            return stop_fields(early, first, "sketched_") | stop_fields(early, first)
         late = solver(A, B, early.X, stop="true", **options)
-        return _stop(early, first, "sketched_") | _stop(late, first, before=early)
+        return stop_fields(early, first, "sketched_") | stop_fields(late, first, before=early)
 
     rows = []
     for s in columns:
@@ -148,14 +152,16 @@ def lyapunov_sweep(
             solve_lyapunov_factored, two_sided=form == "two-sided", exact_residual=True
         )
         if form == "dense":
-            solver = partial(solve_lyapunov, method="rgl" if size else "gl", restart=most)
+            solver = partial(
+                solve_lyapunov, method="rgl" if size else "gl", restart=most, orthogonalise="full"
+            )
         options = {"rtol": tolerance, "sketch": sketch, "sketch_size": size, "rng": seed}
         solver(A, B, maxiter=2, **options)  # so that no row pays for compiling
-        early = _stop(solver(A, B, maxiter=most, stop="sketched", **options), first)
+        early = stop_fields(solver(A, B, maxiter=most, stop="sketched", **options), first)
         late = (
             early
             if early["status"] == "converged"
-            else _stop(solver(A, B, maxiter=most, **options), first)
+            else stop_fields(solver(A, B, maxiter=most, **options), first)
         )
         return {
             f"sketched_{name}": value for name, value in early.items() if name != "notes"

@@ -1,57 +1,137 @@
 """Matrix Market files.
 
-SciPy's reader drops what it cannot parse at the end of a number, so that 1.5D+02
-and 1,5 are read wrongly without a word. This one is strict.
+SciPy's reader drops what it cannot parse at the end of a number, so that 1.5D+02 and 1,5
+are read wrongly without a word. It gets a large file only once every line is known to be plain.
 """
 
+import io
+import re
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
 import numpy as np
+import scipy.io
 import scipy.sparse as sp
 
-from .text import expect, numbers, paired
+from ..kernels import accepts
+from . import text
+from .text import Line, expect, paired
 from .variable import Variable, Variables, check_size, from_triplets, mirrored
 
 WIDTHS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
+LARGE = 2**22  # bytes
 
 
-def recognises(lines: list[str]) -> bool:
-    first = next((line for line in lines if line.strip()), "")
-    return first.strip().lower().lstrip("% ").startswith("matrixmarket")
+def banner(data: bytes) -> Line | None:
+    """It may stand anywhere among the comments at the top."""
+    for line in text.lines(data):
+        if re.match(
+            r"[\s%]*matrixmarket(\s+(matrix|vector)|\s*$)|\s*%%matrixmarket",
+            line.text,
+            re.IGNORECASE,
+        ):
+            return line
+        if line.text.strip()[:1] not in "%#":
+            break
+    return None
 
 
-def read(lines: list[str]) -> Variables:
-    banner, *lines = filter(None, map(str.strip, lines))
-    match banner.lower().lstrip("% ").split():
+def read(data: bytes, top: Line) -> Variables:
+    match top.text.lower().strip().lstrip("% ").split():
         case [_, "matrix", "coordinate" | "array" as layout, field, symmetry] if (
             field in WIDTHS and symmetry in SYMMETRIES and (layout, field) != ("array", "pattern")
         ):
             is_sparse = layout == "coordinate"
         case _:
-            raise ValueError(f"its banner {banner[:80]!r} is not one that Matrix Market defines")
-    lines = [line for line in lines if line[0] != "%"]
-    sizes = lines[0].split() if lines else []
+            raise ValueError(f"its banner {top.text[:80]!r} is not one that Matrix Market defines")
+    rest = (
+        x
+        for x in text.lines(data, top.start, top.number)
+        if x != top and x.text.strip()[:1] not in "%"
+    )
+    sizes = next(rest, top).text.split()
     if len(sizes) != 2 + is_sparse or not all(map(str.isdecimal, sizes)):
         raise ValueError("its size line is missing or damaged")
     m, n, *count = map(int, sizes)
     check_size((m, n), *count)
+    first = next(rest, Line(0, len(data), ""))
 
-    table = numbers(lines[1:], 2 * is_sparse + WIDTHS[field])
-    if field == "pattern":
-        values = np.ones(len(table))
-    else:
-        values = paired(table[:, -2:])[:, 0] if field == "complex" else table[:, -1]
-
-    if is_sparse:
+    matrix = None
+    if len(data) > LARGE and WIDTHS[field] and (is_sparse or symmetry == "general"):
+        matrix = _by_scipy(data, first.start, layout, WIDTHS[field], sizes)
+    if matrix is None:
+        width = 2 * is_sparse + WIDTHS[field]
+        table = text.parse(data, first, width, text.loadtxt, partial(_fields, width))
+        if field == "pattern":
+            values = np.ones(len(table))
+        else:
+            values = paired(table[:, -2:])[:, 0] if field == "complex" else table[:, -1]
+        if not is_sparse:
+            return {"": Variable.of(_dense(values, m, n, symmetry))}
         expect(len(values), count[0])
         matrix = from_triplets(table[:, 0], table[:, 1], values, (m, n))
-        if symmetry != "general":
-            matrix = mirrored(matrix, symmetry)
-    elif symmetry == "general":
+    return {"": Variable.of(matrix if symmetry == "general" else mirrored(matrix, symmetry))}
+
+
+def _fields(width: int, line: Line) -> list[float] | None:
+    if line.text.strip()[:1] in "%":
+        return None
+    values: list[float] = []
+    for word in line.text.split():
+        if not isinstance(value := text.number(word), float):
+            raise ValueError(f"line {line.number}: {word[:40]!r} is not a number")
+        values.append(value)
+    if len(values) != width:
+        raise ValueError(f"line {line.number} has {len(values)} fields instead of {width}")
+    return values
+
+
+def _dense(values: np.ndarray, m: int, n: int, symmetry: str) -> np.ndarray:
+    if symmetry == "general":
         expect(len(values), m * n)
-        matrix = values.reshape(n, m).T
-    else:
-        skew = symmetry == "skew-symmetric"
-        expect(len(values), n * (n + 1) // 2 - skew * n)
-        columns, rows = np.triu_indices(n, skew)  # the lower triangle, column by column
-        matrix = mirrored(sp.csr_array((values, (rows, columns)), shape=(m, n)), symmetry).toarray()
-    return {"": Variable.of(matrix)}
+        return values.reshape(n, m).T
+    skew = symmetry == "skew-symmetric"
+    expect(len(values), n * (n + 1) // 2 - skew * n)
+    columns, rows = np.triu_indices(n, skew)  # the lower triangle, column by column
+    return np.asarray(
+        mirrored(sp.csr_array((values, (rows, columns)), shape=(m, n)), symmetry).toarray()
+    )
+
+
+def _by_scipy(data: bytes, start: int, layout: str, reals: int, sizes: list[str]) -> Any:
+    if accepts(_grammar(2 * (layout == "coordinate"), reals), data, start):
+        field = "complex" if reals == 2 else "real"
+        head = f"%%MatrixMarket matrix {layout} {field} general\n{' '.join(sizes)}\n"
+        with suppress(ValueError, OverflowError):  # our own reader then says what is wrong
+            is_plain = data.startswith(head.encode().partition(b"\n")[0])
+            whole = data if is_plain else b"".join([head.encode(), memoryview(data)[start:]])
+            return scipy.io.mmread(io.BytesIO(whole), spmatrix=False)
+    return None
+
+
+def _grammar(integers: int, reals: int) -> np.ndarray:
+    """An automaton for lines of so many integers and then reals. State 255 is failure."""
+    digit, blank, fields = "0123456789", " \t", integers + reals
+    moves = np.full((256, 256), 255, np.uint8)
+
+    def move(sources: list[int], characters: str, target: int) -> None:
+        moves[np.ix_(sources, list(characters.encode()))] = target
+
+    for k in range(fields):
+        before, sign, whole, point, fraction, e, e_sign, exponent, after = range(8 * k, 8 * k + 9)
+        move([before], blank, before)
+        move([before, sign, whole], digit, whole)
+        if k >= integers:
+            move([before], "-", sign)
+            move([before, sign], ".", point)
+            move([whole], ".", fraction)
+            move([point, fraction], digit, fraction)
+            move([whole, fraction], "eE", e)
+            move([e], "+-", e_sign)
+            move([e, e_sign, exponent], digit, exponent)
+        move([whole, fraction, exponent], blank, after)
+    move([after], blank, after)
+    move([0, whole, fraction, exponent, after], "\n", 0)
+    return moves

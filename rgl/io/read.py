@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..runtime import memory
 from ..runtime.files import StrPath
 from .formats import variables
 from .variable import Role, Variables, finished
@@ -25,15 +26,22 @@ def read_matrix(
     dense columns. A file that cannot be read for certain raises a one-line
     ValueError that names it, and one that cannot be opened an OSError.
     """
-    role = Role(square, rows)
-    with _opened(path, role) as found:
-        return _load(found, _choose(found, role) if name is None else name, role)
+    return read_described(path, name, Role(square, rows))[0]
+
+
+def read_described(path: StrPath, name: str | None, role: Role) -> tuple[Any, str, list[str]]:
+    """The matrix, the name of its format, and what was assumed."""
+    with _opened(path, role) as (form, found):
+        chosen = _choose(found, role) if name is None else name
+        matrix = _load(found, chosen, role)
+        notes = list(found[chosen].notes) if chosen in found else []
+        return matrix, form, notes + [f"the variable {chosen}"] * (name is None and len(found) > 1)
 
 
 def load_ifiss(path: StrPath) -> sp.csr_array:
     """The velocity block ``Anst`` of an IFISS export, in any form `read_matrix` knows."""
     role = Role(square=True)
-    with _opened(path, role) as found:
+    with _opened(path, role) as (_, found):
         nested = [name for name in found if name.endswith(".Anst")]
         name = (
             "" if "" in found else nested[0] if len(nested) == 1 and "Anst" not in found else "Anst"
@@ -42,19 +50,24 @@ def load_ifiss(path: StrPath) -> sp.csr_array:
 
 
 def names_in(path: StrPath) -> set[str]:
-    with _opened(path, Role(square=True)) as found:
+    with _opened(path, Role(square=True)) as (_, found):
         return set(found)
 
 
 @contextmanager
-def _opened(path: StrPath, role: Role) -> Iterator[Variables]:
+def _opened(path: StrPath, role: Role) -> Iterator[tuple[str, Variables]]:
     with open(path, "rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # SciPy only warns of some damage
         try:
             yield variables(stream, role)
         except Exception as error:  # the libraries raise all kinds on a damaged file
             cause = " ".join(str(error).split())
-            if type(error) is not ValueError:
+            if isinstance(error, MemoryError):
+                size, free = os.fstat(stream.fileno()).st_size, memory.available()
+                cause = (
+                    f"out of memory: it has {size / 1e9:.2g} GB, and {free / 1e9:.2g} GB is free"
+                )
+            elif type(error) is not ValueError:
                 cause = f"it is truncated or damaged ({cause or type(error).__name__})"
             raise ValueError(f"{os.fspath(path)}: {cause}") from error
 
@@ -68,8 +81,10 @@ def _choose(found: Variables, role: Role) -> str:
         return next(iter(found))
     fitting = {name: v for name, v in found.items() if role.admits(v.shape)}
     fitting = {name: v for name, v in fitting.items() if math.prod(v.shape) > 1} or fitting
+    wanted = "B" if role.rows is not None and not role.square else "A"
+    fitting = {name: v for name, v in fitting.items() if v.usually == wanted} or fitting
     if all(name.startswith("Problem.") for name in fitting):  # SuiteSparse
-        usual = "Problem.b" if role.rows is not None and not role.square else "Problem.A"
+        usual = "Problem.b" if wanted == "B" else "Problem.A"
         if usual in fitting:
             return usual
     if len(fitting) == 1:

@@ -1,37 +1,101 @@
-"""Tables of numbers: CSV and plain text. What could be read in two ways is refused."""
+"""CSV and plain text, as far as the numbers. What they mean is for `readings.py` to say."""
 
 import csv
 import re
-from typing import Any
+from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from .text import number
-from .variable import Role, Variable, Variables, from_triplets
+from . import text
+from .text import Line, number
 
-Row = tuple[int, list[str]]  # the line number, and the cells
+SAMPLE = 200  # lines that settle the layout
+COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?A]))")
+MISSING = re.compile(r"#[A-Z/0]+[!?A]|n/?a|<na>|null|none|missing|nil|[-?.]+|", re.IGNORECASE)
+OURS = "lines of row, column and value, or Matrix Market"
+FOREIGN = {  # each is matched against the top of the file
+    r"#\s+(HashMatrix|Sparse Matrix \(Morse\))": f"FreeFEM's matrix format: write {OURS}",
+    r"\s*\(\d+, ?\d+\)\s+\S+\n": f"a printed matrix, as from deal.II's print: write {OURS}",
+    r"(?:(?: *-?\d+, *[1-9]\d?,){2} +-?\d\.\d{9,}[eE][+-]\d+\n){2}": "Abaqus's MATRIX INPUT "
+    "format, by node and degree of freedom: export it with *MATRIX OUTPUT, FORMAT=COORDINATE",
+    r"(\d+) (\d+) \1 \2\n\1 \d+ \S+\n": "one rank's part of a hypre IJ matrix: join the "
+    f"ranks' files without their first lines, which leaves {OURS}",
+}
 
 
-def read(lines: list[str], role: Role) -> Variables:
-    numbered = [(i, line) for i, line in enumerate(lines, 1) if line.strip(" \t,;\"'|")]
-    numbered = [
-        (i, line) for i, line in numbered if not re.match(r"\s*(%|#(?![A-Z/0]+[!?A]))", line)
-    ]
-    if not numbered:
+@dataclass(frozen=True)
+class Table:
+    values: np.ndarray
+    cells: list[list[str]]  # how its first rows are spelt
+    line: int  # the number of the first
+    names: list[str]  # of its columns, from a header
+    lead: list[int]  # a line of integers before it, of another width
+    comment: list[str]  # the words of the last comment before it
+    notes: list[str]
+
+
+def read(data: bytes) -> Table:
+    for pattern, cause in FOREIGN.items():
+        if re.match(pattern, data[:1000].decode(errors="replace")):
+            raise ValueError(f"it is {cause}")
+    sample = list(islice(filter(_has_content, text.lines(data)), SAMPLE))
+    if not sample:
         raise ValueError("it holds no numbers")
-    delimiter = _delimiter([line for _, line in numbered])
-    header, rows = _without_header([(i, _cells(line, delimiter)) for i, line in numbered])
-    _check_commas(header, rows, delimiter)
-    table = np.array([_values(row, len(rows[-1][1])) for row in rows])
-    matrix = _as_triplets(table, role)
-    if matrix is None:
-        _check_labels(header, rows, table)
-    return {"": Variable.of(table if matrix is None else matrix)}
+    delimiter = _delimiter(sample)
+    rows = [_cells(line.text, delimiter) for line in sample]
+    skip = min(next((k for k, cell in enumerate(row) if cell), 0) for row in rows)  # empty columns
+    rows = [row[skip:] for row in rows]
+    width = len(rows[-1])
+    start = next((k for k, row in enumerate(rows) if not _is_heading(row, width)), None)
+    if start is None:
+        raise ValueError("it is in no known format, and holds no row of numbers")
+    names, lead, notes = rows[start - 1] if start else [], [], []
+    if len(rows[start]) != width and all(re.fullmatch(r"-?\d+", cell) for cell in rows[start]):
+        lead, start = list(map(int, rows[start])), start + 1
+    rows, first = rows[start:], sample[start]
+    if len(names) == width > 1 and (
+        not names[0] or _counts_columns(names) or names[0] == "Unnamed: 0"
+    ):
+        names, rows, skip, width = names[1:], [row[1:] for row in rows], skip + 1, width - 1
+        notes.append("the first column holds row labels")
+    has_commas = _check_commas(data, first, names, rows, delimiter)
+    notes += ["commas mark decimals"] * has_commas
+
+    def quickly(piece: bytes) -> np.ndarray:
+        if delimiter and piece.endswith(end := f"{delimiter}\n".encode()):
+            piece = piece.replace(end, b"\n")
+        piece = piece.replace(b",", b".") if has_commas and delimiter != "," else piece
+        if skip and delimiter:
+            piece = re.sub(
+                rf"(?m)^(?:[^\n#%\"{delimiter}]*[{delimiter}]){{{skip}}}".encode(), b"", piece
+            )
+        return text.loadtxt(piece, delimiter)
+
+    def slowly(line: Line) -> list[complex] | None:
+        if _has_content(line):
+            return _values(line.number, _cells(line.text, delimiter)[skip:], width, has_commas)
+        if line.text.strip() and not COMMENT.match(line.text) and line.start < last_digit:
+            raise ValueError(f"line {line.number} has only empty cells")
+        return None
+
+    last_digit = len(data.rstrip(b" \t\n,;|\"'"))
+    above = [x.text for x in text.lines(data, stop=first.start) if COMMENT.match(x.text)]
+    comment = re.findall(r"[^\s,;|#%]+", above[-1]) if above else []
+    values = text.parse(data, first, width, quickly, slowly)
+    return Table(values, rows, first.number, names, lead, comment, notes)
 
 
-def _delimiter(lines: list[str]) -> str | None:
+def _has_content(line: Line) -> bool:
+    """Two quotes are how a lone cell is said to be empty."""
+    return line.text == '""' or (
+        bool(line.text.strip(" \t,;\"'|")) and not COMMENT.match(line.text)
+    )
+
+
+def _delimiter(sample: list[Line]) -> str | None:
     """Taken from the last line with a digit, as titles come first. None stands for blanks."""
-    last = next((line for line in reversed(lines) if re.search(r"\d", line)), "")
+    last = next((line.text for line in reversed(sample) if re.search(r"\d", line.text)), "")
     last = re.sub(r'"[^"]*"', "", last).strip()
     return next((mark for mark in ";\t|," if mark in last), None)
 
@@ -43,7 +107,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
         cell.strip()
         for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     ]
-    while cells and not cells[-1]:
+    while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells
 
@@ -52,124 +116,60 @@ def _is_number(cell: str) -> bool:
     return number(cell.replace(",", ".")) is not None
 
 
-def _without_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Set aside titles, a row of names, and a first column that the names leave blank."""
-    while all(cells and not cells[0] for _, cells in rows):
-        rows = [(i, cells[1:]) for i, cells in rows]
-    header: list[str] = []
-    width, start = len(rows[-1][1]), 0
-    for _, cells in rows:
-        has_word = bool(cells) and bool(re.search(r"[^\W\d]{2}|^[^\W\d]", cells[0]))
-        is_title = has_word and not _is_number(cells[0]) and len(cells) != width
-        is_names = not any(re.fullmatch(r"[\d\s.,eEdD+-]*\d.?", c) or _is_number(c) for c in cells)
-        counts_columns = cells in (["", *map(str, range(k, k + width - 1))] for k in (0, 1))
-        if not (is_title or is_names or (counts_columns and len(rows) > 1)):
-            break
-        header, start = cells, start + 1
-    if start == len(rows):
-        raise ValueError("it is in no known format, and holds no row of numbers")
-    if len(header) == width > 1 and not header[0]:
-        return header[1:], [(i, cells[1:]) for i, cells in rows[start:]]
-    return header, rows[start:]
+def _counts_columns(cells: list[str]) -> bool:
+    """A corner that is empty or a word, and then 0, 1, 2, ... or 1, 2, 3, ..."""
+    is_corner = not cells[0] or (
+        cells[0].isidentifier() and not _is_number(cells[0]) and not MISSING.fullmatch(cells[0])
+    )
+    counts = any(cells[1:] == list(map(str, range(k, k + len(cells) - 1))) for k in (0, 1))
+    return is_corner and counts and len(cells) > 1
 
 
-def _check_commas(header: list[str], rows: list[Row], delimiter: str | None) -> None:
-    """Pass only if every comma in a cell is a decimal one, and every other a separator."""
-    cells = [(i, cell) for i, row in rows for cell in row]
-    if with_comma := [(i, cell) for i, cell in cells if "," in cell]:
-        i, cell = with_comma[0]
-        thousands = all(re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", c) for _, c in with_comma)
-        if any("." in c for _, c in cells) or (thousands and delimiter != ";"):
-            raise ValueError(
-                f"line {i}: {cell!r} is ambiguous, as its comma may mark decimals or thousands; "
-                "save the table with decimal points and without thousands separators"
-            )
-    lines = [",".join(row) for _, row in rows]
+def _is_heading(cells: list[str], width: int) -> bool:
+    """A title, or names for the columns. A missing value is neither."""
+    if all(map(MISSING.fullmatch, cells)) and len(cells) == width:
+        return False
+    has_word = bool(re.search(r"[^\W\d]{2}|^[^\W\d]", cells[0])) and not _is_number(cells[0])
+    is_names = not any(
+        (re.fullmatch(r"[\d\s.,eEdD+-]*\d.?", c) and not c.isidentifier()) or _is_number(c)
+        for c in cells
+    )
+    return (has_word and len(cells) != width) or is_names or _counts_columns(cells)
+
+
+def _check_commas(
+    data: bytes, first: Line, names: list[str], rows: list[list[str]], delimiter: str | None
+) -> bool:
+    """Do commas mark decimals? Refuses those that may be something else."""
+    found = [cell for row in rows for cell in row if "," in cell]
+    if not found and delimiter not in (",", None) and data.find(b",", first.start) >= 0:
+        later = re.compile(rb"(?m)^[^#%\n]*?(\d+,\d+)").search(data, first.start)
+        found = [later[1].decode()] if later else []
+    has_points = bool(found) and re.compile(rb"(?m)^[^#%\n]*\.\d").search(data, first.start)
+    thousands = found and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in found)
+    if has_points or (thousands and delimiter != ";"):
+        line = data.count(b"\n", 0, data.find(found[0].encode(), first.start)) + 1
+        raise ValueError(
+            f"line {line}: {found[0]!r} is ambiguous, as its comma may mark decimals or thousands; "
+            "save the table with decimal points and without thousands separators"
+        )
+    lines = [",".join(row) for row in rows]
     halves = all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in lines)
     plain_square = len(rows) == 2 and not any(re.search(r"-0,|,0\d", line) for line in lines)
-    if delimiter == "," and halves and len(header) != 2 and not plain_square:
+    if delimiter == "," and halves and "," in lines[-1] and len(names) != 2 and not plain_square:
         raise ValueError(
-            f"line {rows[-1][0]}: {lines[-1]!r} is ambiguous, as it may be two columns or one with "
+            f"line {first.number}: {lines[0]!r} is ambiguous, as it may be two columns or one with "
             "a decimal comma; use decimal points, or separate the columns with semicolons"
         )
+    return bool(found)
 
 
-def _values(row: Row, width: int) -> list[complex | None]:
-    i, cells = row
-    values = [number(cell.replace(",", ".")) for cell in cells]
-    if None in values:
-        k = values.index(None)
-        raise ValueError(f"line {i}, column {k + 1}: {cells[k][:40]!r} is not a number")
+def _values(line: int, cells: list[str], width: int, has_commas: bool) -> list[complex]:
+    values = []
+    for k, cell in enumerate(cells, 1):
+        if (value := number(cell.replace(",", ".") if has_commas else cell)) is None:
+            raise ValueError(f"line {line}, column {k}: {cell[:40]!r} is not a number")
+        values.append(value)
     if len(cells) != width:
-        raise ValueError(f"line {i} has {len(cells)} numbers, but the last line has {width}")
+        raise ValueError(f"line {line} has {len(cells)} numbers, but other lines have {width}")
     return values
-
-
-def _check_labels(header: list[str], rows: list[Row], table: np.ndarray) -> None:
-    """Refuse a first row or column that only counts, in a table that has fractions."""
-
-    def counts(cells: list[str]) -> bool:
-        return any(cells == [str(k + start) for k in range(len(cells))] for start in (0, 1))
-
-    if (table == table.round()).all():
-        return
-    if (
-        not header
-        and len(rows) > 2
-        and table.shape[1] > 1
-        and counts(rows[0][1])
-        and table[0, 0] == 0
-    ):
-        raise ValueError(
-            f"line {rows[0][0]} is ambiguous: it may be data or column numbers; "
-            "remove it, or write 0.0 for 0"
-        )
-    if header and len(rows) > 3 and table.shape[1] > 1 and counts([cells[0] for _, cells in rows]):
-        raise ValueError(
-            f"column {header[0][:40]!r} is ambiguous: it may be data or row numbers; "
-            "remove it, or remove the header"
-        )
-
-
-def _as_triplets(table: np.ndarray, role: Role) -> Any:
-    """The matrix that lines of ``row column value [imaginary part]`` give; None if dense."""
-    count, width = table.shape
-    if (
-        width not in (3, 4)
-        or (width == 4 and np.iscomplexobj(table))
-        or not np.isfinite(table[:, :2]).all()
-    ):
-        return None
-    if (table[:, :2] != abs(table[:, :2]).round()).any():
-        return None
-    index = table[:, :2].real
-    values = table[:, 2] if width == 3 else table[:, 2] + 1j * table[:, 3]
-    if count not in (1, width) and values[0] == count - 1 and _repeats_corner(index):
-        index, values = index[1:], values[1:]  # the first line was "rows columns entries"
-    index = index + (index.min() == 0)
-    m, n = (int(size) for size in index.max(axis=0))
-    distinct = len(np.unique(index[values != 0], axis=0)) == np.count_nonzero(values)
-    fills_square = m == n and all(len(np.unique(k)) == n for k in index.T)
-
-    if role.square:
-        dense, sparse = count == width, count != width or (fills_square and distinct and n > 1)
-        m = n = max(m, n)
-    elif role.rows is not None:
-        dense, sparse = count == role.rows, m == role.rows and distinct
-    else:
-        sparse = distinct and (width == 3 or fills_square) and count > 1
-        dense = not (sparse and fills_square and count > max(n, width))
-        if count == width and not fills_square:
-            sparse = False
-    if dense and sparse:
-        raise ValueError(
-            f"its {width} columns are ambiguous: they may be row-column-value triplets or a dense "
-            f"{count} x {width} block; say which shape is meant, or save it as Matrix Market"
-        )
-    return from_triplets(index[:, 0], index[:, 1], values, (m, n)) if sparse else None
-
-
-def _repeats_corner(index: np.ndarray) -> bool:
-    """Is the first pair of indices the largest, and does it come again?"""
-    first, rest = index[0], index[1:]
-    return bool((first == rest.max(axis=0)).all() and (first == rest).all(axis=1).any())

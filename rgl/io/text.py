@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+PIECE = 2**20  # bytes
+_FORTRAN = bytes.maketrans(b"Dd", b"ee")
 _SPELLING = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " "})
 
 
@@ -22,14 +26,64 @@ def encoding_of(head: bytes) -> str | None:
     return None if re.search("[\0-\x08]", head.decode(encoding, "ignore")) else encoding
 
 
-def decode(data: bytes, encoding: str) -> list[str]:
-    """The lines. Numbers are ASCII, so an unknown code page can only spoil titles."""
-    text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+def decode(data: bytes, encoding: str) -> bytes:
+    """As UTF-8 with plain line ends. Numbers are ASCII, so a code page can only spoil titles."""
+    if encoding != "utf-8":
+        data = data.decode(encoding, "replace").encode()
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+class Line(NamedTuple):
+    number: int
+    start: int  # in bytes
+    text: str
+
+
+def lines(data: bytes, start: int = 0, number: int = 1, stop: int | None = None) -> Iterator[Line]:
+    stop = len(data) if stop is None else stop
+    while start < stop:
+        end = data.find(b"\n", start, stop) + 1 or stop
+        yield Line(number, start, data[start:end].decode(errors="replace").rstrip("\n"))
+        start, number = end, number + 1
+
+
+def parse(
+    data: bytes,
+    first: Line,
+    width: int,
+    quickly: Callable[[bytes], np.ndarray],
+    slowly: Callable[[Line], Sequence[complex] | None],
+) -> np.ndarray:
+    """The table from the line `first` on, in pieces that a library parses `quickly`.
+
+    A piece that it rejects is gone through `slowly`, which reads any spelling or names the line.
+    """
+    table = np.empty((min(data.count(b"\n", first.start) + 1, len(data) // width + 1), width))
+    start, line, count = first.start, first.number, 0
+    while start < len(data):
+        stop = data.find(b"\n", start + PIECE) + 1 or len(data)
+        piece = data[start:stop]
+        try:
+            part = quickly(piece.translate(_FORTRAN) if b"D" in piece or b"d" in piece else piece)
+            if part.shape[1] != width:
+                raise ValueError
+        except (ValueError, UserWarning):
+            rows = filter(None, map(slowly, lines(data, start, line, stop)))
+            part = np.array(list(rows)).reshape(-1, width)
+        table = table.astype(np.result_type(table, part), copy=False)
+        table[count : count + len(part)] = part
+        start, line, count = stop, line + piece.count(b"\n"), count + len(part)
+    return table[:count]
+
+
+def loadtxt(piece: bytes, delimiter: str | None = None) -> np.ndarray:
+    rows = piece.decode("ascii").split("\n")
+    return np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2)
 
 
 def number(word: str) -> complex | None:
-    """1.5, 1.5D+02, 1+2i or (1+2j); None for anything else."""
+    """1.5, 1.5D+02, 1+2i, 1 + 2im or (1+2j); None for anything else."""
     word = word.translate(_SPELLING).strip()
     if "_" in word:
         return None
@@ -38,7 +92,7 @@ def number(word: str) -> complex | None:
     except ValueError:
         word = re.sub(r"\s*([+-])\s*", r"\1", word).replace("+-", "-")
     # An imaginary unit is required: to a spreadsheet, (2.5) means -2.5.
-    word, units = re.subn(r"(?<=[\d.])\*?[ijIJ](\)?)$", r"j\1", word)
+    word, units = re.subn(r"(?<=[\d.])\*?(?:im|[ijIJ])(\)?)$", r"j\1", word)
     try:
         return complex(word) if units else None
     except ValueError:

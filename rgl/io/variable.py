@@ -18,6 +18,8 @@ SIZE_LIMIT = 10**14  # bytes
 class Variable:
     shape: tuple[int, ...]
     load: Callable[[], Any]
+    notes: tuple[str, ...] = ()  # what was assumed in reading it
+    usually: str = ""  # "A" or "B", where the format tells
 
     @classmethod
     def of(cls, matrix: Any) -> "Variable":
@@ -53,16 +55,20 @@ def check_size(shape: tuple[int, ...], entries: int | None = None, itemsize: int
         raise ValueError(f"{claim}: {memory.in_words(size)}, with {memory.in_words(free)} free")
 
 
-def from_triplets(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: Any) -> Any:
-    """Indices count from 1, and repeated entries add up."""
+def from_triplets(
+    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: Any, first: int = 1
+) -> Any:
+    """Indices count from `first`, and repeated entries add up."""
     check_size(shape, len(values))
+    kind, indices = sp.get_index_dtype(maxval=max(shape) + 1), []
     for what, index, size in ("row", rows, shape[0]), ("column", columns, shape[1]):
-        if (bad := (index < 1) | (index > size) | (index != np.floor(index))).any():
+        if (bad := (index < first) | (index >= size + first) | (index != np.floor(index))).any():
             raise ValueError(
-                f"{what} index {index[bad][0]:g} is not a whole number from 1 to {size}"
+                f"{what} index {index[bad][0]:g} is not a whole number from {first} to "
+                f"{size + first - 1}"
             )
-    kind = sp.get_index_dtype(maxval=max(shape))
-    return sp.csr_array((values, (rows.astype(kind) - 1, columns.astype(kind) - 1)), shape=shape)
+        indices.append(index.astype(kind) - kind(first))
+    return sp.csr_array((values, tuple(indices)), shape=shape)
 
 
 def from_columns(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, shape: Any) -> Any:

@@ -4,6 +4,7 @@ The kernels check nothing: callers pass C-contiguous blocks of one dtype. Work i
 cut up by its size alone, so results do not depend on the number of threads.
 """
 
+from .automaton import accepts
 from .basis import column_norms, combine, inner_products, mix_columns
 from .dense import dense_product, dense_sketch, serial_blas, spread_blas, tall_inner, tall_product
 from .factors import line_maxima, move_rows, sizes_product, take_out_diagonal
@@ -15,6 +16,7 @@ from .threads import by_panels, empty_aligned, spread
 
 __all__ = [
     "Csr",
+    "accepts",
     "by_panels",
     "column_counts",
     "column_norms",

@@ -24,10 +24,22 @@ GRAIN = 2**22  # bytes of traffic that are worth waking a thread for
 MOST_PIECES = 32
 PANEL_BYTES = 128  # of each row: two cache lines
 
-# Kernels never allocate, so they do without Numba's runtime and its atomic reference counts.
-kernel: Any = numba.njit(  # type: ignore[call-overload]
-    nogil=True, cache=True, error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False
-)
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Kernels never allocate, so they do without Numba's runtime and its reference counts."""
+
+    def refuse(*_: Any) -> None:
+        raise OSError("rgl's kernels must be compiled: unset NUMBA_DISABLE_JIT")
+
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return refuse
+    options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+    try:
+        return numba.njit(cache=True, _nrt=False, **options)(function)  # type: ignore[call-overload]
+    except RuntimeError:  # there is nowhere to write a cache
+        return numba.njit(_nrt=False, **options)(function)  # type: ignore[call-overload]
+
+
 inline: Any = numba.njit(inline="always")
 
 _thread = threading.local()

@@ -82,7 +82,9 @@ class Adi:
         shifts = np.r_[-abs(stable), stable.conj()[abs(stable.imag) > 0.1 * abs(stable.real)]]
         shifts = shifts[shifts.real < -1e-12 * abs(shifts)]
         if not len(shifts):
-            return complex(-(np.linalg.norm(AU) / np.linalg.norm(EU) or 1))
+            if not (AU.any() and EU.any()):  # an eigenvalue is zero or infinite
+                raise Unstable
+            return complex(-np.linalg.norm(AU) / np.linalg.norm(EU))
         modes = small_E @ vectors
         weights = np.linalg.lstsq(modes, tall_inner(U, w))[0]
 
@@ -102,7 +104,7 @@ class Adi:
     def _refuse_unstable(self, values: Any, vectors: Any, AU: np.ndarray, EU: np.ndarray) -> None:
         """Ritz values may stray to the right. Only one that has converged tells against A."""
         size_A, size_E = self.equation.sizes
-        for k in np.flatnonzero(values.real > -1e-15 * size_A / size_E):
+        for k in np.flatnonzero(values.real * size_E > -1e-15 * size_A):
             x = vectors[:, k] / np.linalg.norm(vectors[:, k])
             if np.linalg.norm(AU @ x - values[k] * (EU @ x)) <= 1e-12 * size_A:
                 raise Unstable

@@ -22,7 +22,8 @@ from ..sketches import DEFAULT_KIND, SketchLike
 
 OTHER_SOLVERS = (
     " GMRES does not suit every matrix equation. For a Lyapunov equation with a stable A use "
-    "rgl.solve_lyapunov_low_rank; for another of modest order, scipy.linalg.solve_sylvester."
+    "rgl.solve_lyapunov_low_rank; otherwise, for n up to a few thousand, "
+    "scipy.linalg.solve_continuous_lyapunov or solve_sylvester."
 )
 SMALL = 2500  # unknowns for which an unrestarted basis, which cannot stall, takes only 50 MB
 USE_FACTORED = "solve_lyapunov_factored stores no n x n matrix"

@@ -19,6 +19,7 @@ from ..operators import Operator, OperatorLike, SparseOperator, as_operator
 from .base import Preconditioner, times
 
 DEGREE = 50
+STABLE = 8  # a degree that is not lowered further
 ENOUGH = 1e-3  # a degree that lowers the test residual this far is high enough
 
 
@@ -34,7 +35,17 @@ def polynomial(A: OperatorLike, degree: int = DEGREE) -> Preconditioner:
 def polynomial_on(A: Operator, degree: int, columns: int) -> Preconditioner:
     """The same, learnt on a block of so many `columns`, as a function of blocks needs."""
     degree = checks.whole_number("degree", degree, 1)
-    start = np.random.default_rng(0).standard_normal((A.shape[0], columns))
+    start, other = np.random.default_rng(0).standard_normal((2, A.shape[0], columns))
+    while True:  # a root that only nearly hits an outlying eigenvalue makes π huge there
+        M, V = _learnt(A, degree, start), other.astype(A.dtype)
+        with np.errstate(all="ignore"):
+            left = A.update(M.apply(V, np.empty_like(V)), np.empty_like(V), -1.0, V)
+            if degree <= STABLE or np.linalg.norm(left) <= 2 * np.linalg.norm(V):
+                return M
+        degree = 3 * degree // 4
+
+
+def _learnt(A: Operator, degree: int, start: np.ndarray) -> Preconditioner:
     quality, roots = _harmonic_ritz_values(A, start, degree)
     enter = None
     if isinstance(A, SparseOperator) and (diagonal := A.matrix.diagonal()).all():

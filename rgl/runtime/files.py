@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,11 +19,16 @@ def bundled(name: str) -> Path:
 
 @contextmanager
 def atomic(path: StrPath) -> Iterator[BinaryIO]:
-    """Write a file that appears whole or not at all."""
-    path = Path(path)
+    """Write a file that appears whole or not at all. A link to it and its permissions stay."""
+    path = Path(os.path.realpath(path))
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as stream:
+            with suppress(FileNotFoundError, PermissionError):
+                old = path.stat()
+                draft.chmod(stat.S_IMODE(old.st_mode))
+                if hasattr(os, "chown"):
+                    os.chown(draft, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
