@@ -6,15 +6,20 @@ import warnings
 import rgl
 from rgl.runtime.machine import hardware, versions
 
-from . import solvers, steps
+from . import files, gramians, operators, solvers, steps
 
 PARTS = {
     "steps": steps.steps,
+    "unpreconditioned": steps.unpreconditioned,
     "scaling": steps.scaling,
     "cavity": solvers.cavity,
     "example2": solvers.example_2,
     "3d": solvers.three_dimensions,
-    "lyapunov": solvers.lyapunov,
+    "public": solvers.public,
+    "overheads": solvers.overheads,
+    "lyapunov": gramians.gramians,
+    "scattering": operators.scattering,
+    "files": files.files,
     "compilation": solvers.compilation,
 }
 
@@ -27,6 +32,7 @@ if __name__ == "__main__":
     if unknown := set(names) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", rgl.ConvergenceWarning)  # the step timings stop at maxiter
+    warnings.simplefilter("ignore", rgl.AccuracyWarning)
     print(hardware(), versions(), sep="\n")
     for name in names:
         PARTS[name]()

@@ -1,9 +1,15 @@
 """Problems, timing and reporting for the benchmarks."""
 
+import os
+import resource
 import statistics
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +18,7 @@ import rgl
 from rgl.runtime.files import bundled
 
 COLUMNS = 64
+PUBLIC = Path(os.environ.get("RGL_PUBLIC_DATA", Path(__file__).parents[2] / "shared/public"))
 
 
 def problem(name: str, s: int = COLUMNS) -> tuple[Any, np.ndarray]:
@@ -54,6 +61,17 @@ def peak_bytes(work: Callable[[], Any]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def in_fresh_process(work: Callable[..., Any], *args: Any) -> Any:
+    """For a clean `peak_resident`."""
+    with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+        return fresh.submit(work, *args).result()
+
+
+def peak_resident() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def line(label: str, text: str) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from .common import timed
@@ -94,7 +95,14 @@ def direct(A: Any, B: np.ndarray, smaller: Any) -> Timing:
     def solve(A: Any, B: np.ndarray, ordering: str, symmetric: bool) -> np.ndarray:
         pivoting = 0.01 if symmetric else 1.0
         return np.asarray(
-            splu(A.tocsc(), ordering, pivoting, options={"SymmetricMode": symmetric}).solve(B)
+            splu(
+                A.tocsc(),
+                ordering,
+                pivoting,
+                1 if symmetric else None,
+                4 if symmetric else None,
+                {"SymmetricMode": symmetric},
+            ).solve(B)
         )
 
     settings = [(o, s) for o in ("COLAMD", "MMD_ATA", "MMD_AT_PLUS_A") for s in (False, True)]
@@ -104,8 +112,33 @@ def direct(A: Any, B: np.ndarray, smaller: Any) -> Timing:
     return Timing(label, float(np.median([t for t, _ in runs])), worst_column(A, B, runs[0][1]))
 
 
-def low_rank_adi(A: Any, B: np.ndarray, rtol: float) -> Iterable[Timing]:
-    """pyMOR with each of its shift strategies."""
+def pardiso(A: Any, B: np.ndarray, rounds: int) -> Timing | None:
+    if not find_spec("pypardiso"):
+        return None
+    from pypardiso import PyPardisoSolver
+
+    def solve(A: Any, B: np.ndarray) -> np.ndarray:
+        solver = PyPardisoSolver()
+        X = solver.solve(sp.csr_matrix(A), np.asfortranarray(B))
+        solver.free_memory(everything=True)
+        return np.asarray(X)
+
+    solve(A[:200, :200], B[:200])  # start-up is not timed
+    runs = [timed(partial(solve, A, B)) for _ in range(rounds)]
+    return Timing(
+        "MKL PARDISO", float(np.median([t for t, _ in runs])), worst_column(A, B, runs[0][1])
+    )
+
+
+def lyapunov_residual(A: Any, B: np.ndarray, E: Any, Z: np.ndarray) -> float:
+    parts = [A @ Z, Z if E is None else E @ Z, B]
+    left, right, T = np.split(np.linalg.qr(np.hstack(parts), "r"), [Z.shape[1], 2 * Z.shape[1]], 1)
+    half = left @ right.T
+    return float(np.linalg.norm(half + half.T + T @ T.T) / np.linalg.norm(B.T @ B))
+
+
+def low_rank_adi(A: Any, B: np.ndarray, E: Any, rtol: float) -> Iterable[Timing]:
+    """pyMOR with each of its shift strategies, and the ordering that suits these matrices."""
     if not find_spec("pymor"):
         return
     from pymor.bindings.scipy import ScipySpSolveSolver
@@ -117,24 +150,19 @@ def low_rank_adi(A: Any, B: np.ndarray, rtol: float) -> Iterable[Timing]:
     set_log_levels({"pymor": "ERROR"})
 
     def solve(**options: Any) -> np.ndarray:
-        operator = NumpyMatrixOperator(A.tocsc())
-        equation = LyapunovEquation(operator, None, operator.source.from_numpy(B))
+        a, e = (M if M is None else NumpyMatrixOperator(M.tocsc()) for M in (A, E))
+        equation = LyapunovEquation(a, e, a.source.from_numpy(B))
         return np.asarray(equation.solve_lr(ADILyapunovSolver(**options)).to_numpy())
 
-    def residual(Z: np.ndarray) -> float:
-        left, right, T = np.split(
-            np.linalg.qr(np.hstack([A @ Z, Z, B]), "r"), [Z.shape[1], 2 * Z.shape[1]], 1
-        )
-        half = left @ right.T
-        return float(np.linalg.norm(half + half.T + T @ T.T) / np.linalg.norm(B.T @ B))
-
-    tuned = {"shifted_system_solver": ScipySpSolveSolver(permc_spec="MMD_AT_PLUS_A")}
+    orderings = "COLAMD", "MMD_AT_PLUS_A"
+    ordering = min(orderings, key=lambda name: timed(partial(splu, A.tocsc(), name))[0])
+    tuned = {"shifted_system_solver": ScipySpSolveSolver(permc_spec=ordering)}
     for label, options in {
-        "defaults": {},
+        "projection shifts": tuned,
         "Wachspress shifts": tuned | {"adi_shifts": "wachspress_shifts", "wachspress_tol": rtol},
     }.items():
         for tolerance in rtol, rtol / 3:  # its own test is in the 2-norm
             seconds, Z = timed(partial(solve, adi_tol=tolerance, **options))
-            if (reached := residual(Z)) <= rtol:
+            if (reached := lyapunov_residual(A, B, E, Z)) <= rtol:
                 break
-        yield Timing(f"pyMOR ADI, {label}", seconds, reached)
+        yield Timing(f"pyMOR, {label}, {ordering}: {Z.shape[1]} columns", seconds, reached)

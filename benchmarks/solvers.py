@@ -1,29 +1,41 @@
 """Whole solves against other libraries, set-up included, to the same true residual."""
 
 import os
-import resource
+import statistics
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+import timeit
+from functools import partial
 from typing import Any
 
 import numpy as np
+import psutil
+import scipy.sparse as sp
+from scipy.sparse.linalg import gmres, splu
 
 import rgl
-from rgl.lyapunov.residual import exact_column_norms
-from rgl.operators import as_operator
 
 from . import peers
-from .common import line, problem, timed, verdict
+from .common import (
+    COLUMNS,
+    PUBLIC,
+    in_fresh_process,
+    line,
+    medians,
+    peak_resident,
+    problem,
+    seconds_of,
+    timed,
+    verdict,
+)
 from .peers import Timing
 
 
 def shown(timing: Timing | None, rtol: float) -> float:
     """Print a timing and return its seconds: NaN if the peer is missing or fell short."""
     if timing is None:
-        line("PETSc is not installed", "")
+        line("a peer is not installed", "")
         return np.nan
     line(timing.label, f"{timing.seconds:8.2f} s, residual {timing.residual:.1e}")
     return timing.seconds if timing.residual <= rtol else np.nan
@@ -56,11 +68,10 @@ def cavity() -> None:
     petsc = shown(peers.by_column(A, B, rtol, "PETSc", ilu("gmres", "bcgs") + hypre), rtol)
     cycles = [f"{a} {b}" for a in ("gmres", "bicgstab") for b in ("symmetric", "forward")]
     pyamg = shown(peers.by_column(A, B, rtol, "PyAMG", cycles), rtol)
-    default, double = ours(A, B, rtol), ours(A, B, rtol, precision="double")
+    default = ours(A, B, rtol)
     direct = shown(peers.direct(A, B, A), rtol)
     verdict("best preconditioned peer / rgl.solve", np.fmin(petsc, pyamg) / default, least=2)
-    verdict("rgl.solve / splu", default / direct, most=3)
-    verdict("double / single precision", double / default, least=1)
+    verdict("splu / rgl.solve", direct / default, least=1.5)
 
 
 def example_2() -> None:
@@ -77,43 +88,83 @@ def example_2() -> None:
     ]:
         theirs = shown(peers.by_column(A, B, rtol, library, candidates), rtol)
         verdict(f"{label} / rgl.solve", theirs / default, least=5)
-    shown(peers.direct(A, B, A), rtol)
+    verdict("splu / rgl.solve", shown(peers.direct(A, B, A), rtol) / default, least=1.5)
 
 
 def three_dimensions() -> None:
-    print("\n3-D convection-diffusion, 40³, s = 64, 1e-10")
-    (A, B), rtol = problem("3-D"), 1e-10
-    default = ours(A, B, rtol)
-    direct = shown(peers.direct(A, B, rgl.problems.convection_diffusion_3d(22)), rtol)
-    verdict("splu / rgl.solve", direct / default, least=5)
+    for N, target, rounds in (40, 2, 3), (64, 5, 1):
+        print(f"\n3-D convection-diffusion, {N}³, s = 64, 1e-10")
+        A, rtol = rgl.problems.convection_diffusion_3d(N), 1e-10
+        B = A @ np.random.default_rng(0).random((N**3, COLUMNS))
+        default = ours(A, B, rtol)
+        verdict(
+            "PARDISO / rgl.solve", shown(peers.pardiso(A, B, rounds), rtol) / default, least=target
+        )
+        if N == 40:
+            verdict(
+                "double / single precision", ours(A, B, rtol, precision="double") / default, least=1
+            )
 
 
-def _lyapunov_problem() -> tuple[Any, np.ndarray]:
-    return rgl.problems.lyapunov_operator(100), np.random.default_rng(0).random((10_000, 50))
+def _splu(A: Any, B: np.ndarray) -> np.ndarray:
+    return np.asarray(splu(A.tocsc()).solve(B))
 
 
-def _factored() -> tuple[Timing, float]:
-    A, B = _lyapunov_problem()
-    rgl.solve_lyapunov_factored(A, B, rtol=0.1, exact_residual=False)  # compiles
-    result = rgl.solve_lyapunov_factored(A, B, rtol=1e-7, rng=0)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
+def public() -> None:
+    paths = sorted(PUBLIC.glob("linear/*"))
+    matrices = {path.stem: sp.csr_array(rgl.io.read_matrix(path, square=True)) for path in paths}
+    for s, target in ((64, 1.5), (256, 3)) if paths else ():
+        print(f"\nPublic matrices, s = {s}, 1e-8: splu with its defaults / rgl.solve")
+        gains, estimates = [], []
+        for name, A in matrices.items():
+            X = np.random.default_rng(0).standard_normal((A.shape[0], s))
+            result = rgl.solve(A, B := A @ X, rng=0)
+            if "singular" in str(result.notes):
+                line(f"{name}: singular, which splu refuses", f"{result.seconds:8.2f} s")
+                continue
+            works = {"ours": partial(rgl.solve, A, B, rng=0), "splu": partial(_splu, A, B)}
+            t = medians(
+                {k: partial(seconds_of, f) for k, f in works.items()},
+                3 if result.seconds < 0.5 else 1,
+            )
+            error = (np.linalg.norm(result.X - X, axis=0) / np.linalg.norm(X, axis=0)).max()
+            gains.append(t["splu"] / t["ours"])
+            estimates.append(result.error_estimate / error)
+            line(
+                f"{name}: {result.preconditioner}, {t['ours']:.3g} s, error {error:.0e}",
+                f"{gains[-1]:8.2f}",
+            )
+        verdict("geometric mean", statistics.geometric_mean(gains), least=target)
+        verdict("the least", min(gains), least=0.5)
+        line("error estimate / error", f"{min(estimates):8.2f} to {max(estimates):.0f}")
+
+
+def _peak_beyond_the_problem(solver: Any) -> int:
+    A, B = problem("cavity")
+    solver(A[:2000, :2000], B[:2000].copy())
+    before = psutil.Process().memory_info().rss
+    solver(A, B)
+    return peak_resident() - int(before)
+
+
+def overheads() -> None:
+    print("\nPeak resident memory on the level 7 cavity, s = 64")
+    mine, theirs = (in_fresh_process(_peak_beyond_the_problem, f) for f in (rgl.solve, _splu))
+    line("rgl.solve, and splu", f"{mine / 1e6:8.0f} MB, {theirs / 1e6:.0f} MB")
+    verdict("rgl.solve / splu", mine / theirs, most=2)
+
+    print("\ntridiag(-1, 4, -1) of order 100, one column")
+    A, b = (
+        sp.diags_array([-1.0, 4, -1], offsets=[-1, 0, 1], shape=(100, 100)).tocsr(),
+        np.sin(np.arange(100)),
     )
-    exact = np.linalg.norm(exact_column_norms(as_operator("A", A), B, result.X)) / np.linalg.norm(
-        B.T @ B
+    works = {"rgl.solve": partial(rgl.solve, A, b), "SciPy gmres": partial(gmres, A, b, rtol=1e-8)}
+    t = medians({name: partial(timeit.timeit, work, number=100) for name, work in works.items()}, 5)
+    line(
+        "rgl.solve, and SciPy's gmres",
+        f"{10 * t['rgl.solve']:8.2f} ms, {10 * t['SciPy gmres']:.2f} ms",
     )
-    label = f"factored, {result.iterations} steps, own estimate {result.relative_residual:.1e}"
-    return Timing(label, result.seconds, float(exact)), peak
-
-
-def lyapunov() -> None:
-    print("\nLyapunov, n = 10000, s = 50, 1e-7")
-    with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:  # for a clean peak of memory
-        timing, peak = fresh.submit(_factored).result()
-    seconds = shown(timing, 1e-7)
-    verdict("peak resident memory in GB", peak / 1e9, most=6)
-    for theirs in peers.low_rank_adi(*_lyapunov_problem(), 1e-7):
-        verdict("factored / that", seconds / shown(theirs, 1e-7), most=1)
+    verdict("rgl.solve / SciPy's gmres", t["rgl.solve"] / t["SciPy gmres"], most=1)
 
 
 def compilation() -> None:

@@ -1,18 +1,22 @@
 """The cost of one step: against a textbook code, Gl-GMRES and the memory's bandwidth."""
 
-import time
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import rgl
+from rgl.experiments.step_costs import step_seconds
 from rgl.sketches import KINDS, safe_size
 
-from .common import line, medians, peak_bytes, problem, timed, verdict
+from .common import line, medians, peak_bytes, problem, seconds_of, timed, verdict
 
 RESTART = 30
-STEPS = 2 * RESTART
+SOLVERS: dict[str, Any] = {
+    "gl_gmres": rgl.gl_gmres,
+    "full": partial(rgl.rgl_gmres, orthogonalise="full", rng=0),
+    "lazy": partial(rgl.rgl_gmres, rng=0),
+}
 
 
 def textbook_cycle(A: Any, B: np.ndarray) -> np.ndarray:
@@ -34,79 +38,83 @@ def textbook_step(A: Any, B: np.ndarray) -> float:
     return timed(partial(textbook_cycle, A, B))[0] / RESTART
 
 
-def step_time(solver: Any, A: Any, B: np.ndarray, **options: Any) -> float:
-    """Seconds a step over whole cycles, restarts included.
-
-    The first cycle is left out: in it the system maps the basis's pages, once a solve.
-    """
-    clock: list[float] = []
-    result = solver(
-        A,
-        B,
-        rtol=0,
-        restart=RESTART,
-        maxiter=RESTART + STEPS,
-        callback=lambda *_: clock.append(time.perf_counter()),
-        **options,
-    )
-    assert len(clock) == RESTART + STEPS
-    assert not result.notes
-    return (clock[-1] - clock[RESTART - 1]) / STEPS
-
-
 def bytes_per_step(A: Any, B: np.ndarray) -> float:
-    """The basis is read once; A Q reads and writes a block, Θ W reads one, the update
-    reads and writes one; and a restart reads the basis and 12 more blocks."""
-    blocks = (RESTART + 1) / 2 + 5 + (RESTART + 12) / RESTART
+    """A Q reads and writes a block, Θ W reads one, the update reads the new block and two
+    others and writes one; and a restart reads the basis and 12 more blocks."""
+    blocks = 7 + (RESTART + 12) / RESTART
     return float(blocks * B.nbytes + A.data.nbytes + A.indices.nbytes)
 
 
 def steps() -> None:
     stream = np.ones((16, 2**22))  # far larger than any cache
-    for name in "cavity", "complex":
+    for name in "cavity", "complex", "3-D":
         A, B = problem(name)
         print(f"\nOne step: {name}, n = {len(B)}, s = {B.shape[1]}, restart {RESTART}")
         works: dict[str, Any] = {
             "textbook": partial(textbook_step, A, B),
-            "gl_gmres": partial(step_time, rgl.gl_gmres, A, B),
-            "rgl_gmres": partial(step_time, rgl.rgl_gmres, A, B, rng=0),
-            "stream": lambda: timed(lambda: [stream @ stream[0] for _ in range(10)])[0],
+            **{label: partial(step_seconds, solver, A, B) for label, solver in SOLVERS.items()},
+            "stream": lambda: seconds_of(lambda: [stream @ stream[0] for _ in range(10)]),
         }
-        step = medians(works, 7)
+        step = medians(works, 5)
         bandwidth = 10 * stream.nbytes / step.pop("stream")
         for label, t in step.items():
             line(label, f"{1e3 * t:8.2f} ms")
-        line(
-            "memory bandwidth, by a threaded BLAS matrix-vector product",
-            f"{bandwidth / 1e9:8.1f} GB/s",
-        )
-        verdict("textbook / rgl_gmres", step["textbook"] / step["rgl_gmres"], least=6)
-        verdict("gl_gmres / rgl_gmres", step["gl_gmres"] / step["rgl_gmres"], least=1.5)
+        line("memory bandwidth, by a threaded BLAS product", f"{bandwidth / 1e9:8.1f} GB/s")
+        verdict("textbook / lazy", step["textbook"] / step["lazy"], least=10)
+        verdict("gl_gmres / lazy", step["gl_gmres"] / step["lazy"], least=3)
+        verdict("gl_gmres / full", step["gl_gmres"] / step["full"], least=1.5)
         floor = bytes_per_step(A, B) / bandwidth
-        verdict("rgl_gmres / its bytes at that bandwidth", step["rgl_gmres"] / floor, most=1.5)
-        peak = peak_bytes(works["rgl_gmres"]) / B.nbytes
+        verdict("lazy / its bytes at that bandwidth", step["lazy"] / floor, most=1.5)
+        peak = peak_bytes(works["lazy"]) / B.nbytes
         verdict("peak memory in blocks, the sketch included", peak, most=RESTART + 6)
 
-        size = safe_size(RESTART)
-        kinds = {
-            kind: partial(step_time, rgl.rgl_gmres, A, B, sketch=kind, rng=0) for kind in KINDS
-        }
-        for kind, t in medians(kinds, 3).items():
-            line(f"rgl_gmres with a {kind} sketch of size {size}", f"{1e3 * t:8.2f} ms")
+        gl, lazy = (step_seconds(SOLVERS[label], A, B, 100) for label in ("gl_gmres", "lazy"))
+        line("restart 100: gl_gmres, lazy", f"{1e3 * gl:8.2f} ms, {1e3 * lazy:.2f} ms")
+        if name != "3-D":
+            kinds = {
+                kind: partial(step_seconds, partial(rgl.rgl_gmres, sketch=kind, rng=0), A, B)
+                for kind in KINDS
+            }
+            for kind, t in medians(kinds, 3).items():
+                line(
+                    f"lazy, with a {kind} sketch of size {safe_size(RESTART)}", f"{1e3 * t:8.2f} ms"
+                )
+
+
+def unpreconditioned() -> None:
+    for name in "cavity", "complex", "3-D":
+        A, B = problem(name)
+        print(f"\nA whole solve without a preconditioner: {name}, s = {B.shape[1]}, 1e-10")
+        runs = {label: SOLVERS[label](A, B, rtol=1e-10) for label in ("gl_gmres", "lazy")}
+        for label, run in runs.items():
+            line(f"{label}: {run.outcome} after {run.iterations} steps", f"{run.seconds:8.2f} s")
+        verdict("gl_gmres / lazy", runs["gl_gmres"].seconds / runs["lazy"].seconds, least=3)
 
 
 def scaling() -> None:
-    print("\nGrowth of an rgl_gmres step on 3-D convection-diffusion (linear is 10)")
-    sizes = {"base": (40, 24), "ten times n": (86, 24), "ten times s": (40, 240)}
-    works = {}
-    for label, (N, s) in sizes.items():
-        B = np.random.default_rng(0).standard_normal((N**3, s))
-        works[label] = partial(
-            step_time, rgl.rgl_gmres, rgl.problems.convection_diffusion_3d(N), B, rng=0
-        )
-    peaks = {label: peak_bytes(work) for label, work in works.items()}
-    seconds = medians(works, 3)
-    for label, (N, s) in sizes.items():
-        t, peak = seconds[label], peaks[label]
-        ratios = f"time x {t / seconds['base']:.1f}, memory x {peak / peaks['base']:.1f}"
-        line(f"{label}: n = {N**3}, s = {s}", f"{1e3 * t:8.2f} ms, {peak / 1e9:.2f} GB; {ratios}")
+    """Ten times n or s, for a step and for each of the two ways in which `solve` works."""
+    plane, cube = rgl.problems.lyapunov_operator, rgl.problems.convection_diffusion_3d
+    jobs: list[tuple[str, Any, Any, int, int]] = [
+        (
+            "two cycles of rgl_gmres, 3-D",
+            partial(SOLVERS["lazy"], rtol=0, maxiter=2 * RESTART),
+            cube,
+            32,
+            69,
+        ),
+        ("rgl.solve, 3-D", partial(rgl.solve, rng=0), cube, 32, 69),
+        ("rgl.solve, 2-D", partial(rgl.solve, rng=0), plane, 120, 380),
+    ]
+    for title, solver, family, small, large in jobs:
+        print(f"\nGrowth of {title} (linear is 10)")
+        works = {}
+        for N, s in (small, 24), (large, 24), (small, 240):
+            A = family(N)
+            B = np.random.default_rng(0).standard_normal((A.shape[0], s))
+            works[f"n = {len(B)}, s = {s}"] = partial(solver, A, B)
+        peaks = {label: peak_bytes(work) for label, work in works.items()}
+        seconds = medians({label: partial(seconds_of, work) for label, work in works.items()}, 3)
+        base = next(iter(works))
+        for label, t in seconds.items():
+            ratios = f"time x {t / seconds[base]:.1f}, memory x {peaks[label] / peaks[base]:.1f}"
+            line(label, f"{t:8.2f} s, {peaks[label] / 1e9:.2f} GB; {ratios}")

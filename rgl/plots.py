@@ -81,10 +81,12 @@ def convergence(results: Mapping[str, Result], title: str = "", ax: Axes | None 
     return fig
 
 
-def bounds(results: Mapping[str, Result], found: ResidualBounds, title: str = "") -> Figure:
+def bounds(
+    results: Mapping[str, Result], found: ResidualBounds, title: str = "", ax: Axes | None = None
+) -> Figure:
     """`convergence`, with the two bounds overlaid."""
-    fig, ax = figure()
-    convergence(results, title, ax)
+    ax = ax or figure()[1]
+    fig = convergence(results, title, ax)
     ax.semilogy(found.weighted, "--", color=GREY, label="weighted bound")
     ax.semilogy(found.minimax, "-.", color=PURPLE, label="min-max bound")
     legend(fig)

@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..runtime.files import bundled
+from .outputs import one_line
+
+BAD_INPUT = ("ValueError", "SpectrumError", "FileNotFoundError", "IsADirectoryError", "MemoryError")
 
 
 def add_commands(commands: Any) -> None:
@@ -43,29 +46,37 @@ def add_commands(commands: Any) -> None:
 
 
 def reproduce(options: Namespace) -> int:
+    from nbclient.exceptions import DeadKernelError
     from papermill import PapermillExecutionError
 
     from ..experiments import forecast, runner, website
 
     jobs = runner.plan(options.names, dict(options.parameter), options.scale, options.output)
+    finished: list[Path] = []
     if options.scale == "paper":
         minutes, rows = forecast.minutes(jobs)
         print(f"{rows} rows to compute, in about {minutes:.0f} minutes. Keep the machine idle.")
         print("Finished rows are kept: after a stop, the same command goes on from there.")
-    for count, job in enumerate(jobs, 1):
-        print(f"[{count}/{len(jobs)}] {job.name}", flush=True)
-        start = time.perf_counter()
-        try:
-            website.write_page(runner.execute(job, options.output))
-        except PapermillExecutionError as error:
-            if error.ename in ("ValueError", "FileNotFoundError", "MemoryError"):
-                raise ValueError(f"{job.name}: {error.evalue}") from None
-            where = f"cell {error.exec_count} of {options.output / job.name}.ipynb"
-            print(f"rgl: {error.ename} in {where}: {error.evalue}", file=sys.stderr)
-            return 1
-        index = website.write_index(options.output, runner.NOTEBOOKS)
-        print(f"      done in {time.perf_counter() - start:.0f} s", flush=True)
-    print(f"Open {index}")
+    try:
+        for count, job in enumerate(jobs, 1):
+            print(f"[{count}/{len(jobs)}] {job.name}", flush=True)
+            start = time.perf_counter()
+            finished.append(runner.execute(job, options.output))
+            print(f"      done in {time.perf_counter() - start:.0f} s", flush=True)
+    except PapermillExecutionError as error:
+        if error.ename in BAD_INPUT:
+            raise ValueError(f"{job.name}: {error.evalue}") from None
+        where = f"cell {error.exec_count} of {options.output / job.name}.ipynb"
+        print(one_line(f"rgl: {error.ename} in {where}: {error.evalue}"), file=sys.stderr)
+        return 1
+    except DeadKernelError:
+        cause = "its kernel was killed, most likely for lack of memory; finished rows are kept"
+        print(f"rgl: {job.name}: {cause}", file=sys.stderr)
+        return 1
+    finally:
+        if finished:
+            website.write_site(options.output, finished, runner.PARTS)
+    print(f"Open {options.output / 'index.html'}")
     return 0
 
 

@@ -1,19 +1,22 @@
 """What the notebooks are built from: parameters, sweeps, tables, saved output and sliders."""
 
-from .notebook import Output, coerce
-from .sources import cavity_source
+from .notebook import Between, Output, coerce
+from .sources import cavity_source, model_source
 from .store import stored_rows
 from .sweeps import linear_sweep, lyapunov_sweep
 from .tables import paper_table
-from .widgets import explore
+from .widgets import explore, sliders
 
 __all__ = [
+    "Between",
     "Output",
     "cavity_source",
     "coerce",
     "explore",
     "linear_sweep",
     "lyapunov_sweep",
+    "model_source",
     "paper_table",
+    "sliders",
     "stored_rows",
 ]

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -15,25 +16,39 @@ from ..runtime.files import StrPath, atomic
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
+@dataclass(frozen=True)
+class Between:
+    """A kind of parameter: a number within limits, and a whole one if `least` is an int."""
+
+    least: float
+    most: float = math.inf
+
+    def __repr__(self) -> str:
+        limits = (
+            f"from {self.least:g} to {self.most:g}"
+            if self.most < math.inf
+            else f"of at least {self.least:g}"
+        )
+        return f"a {'whole ' * isinstance(self.least, int)}number {limits}"
+
+
 def coerce(namespace: dict[str, Any], **kinds: Any) -> None:
     """Give the named parameters their types, since papermill may pass any as a string.
 
-    A kind is int, float, bool, str, a list of one of these, or a tuple of choices.
+    A kind is int, float, bool, str, `Between`, a list of one of these, or a tuple of choices.
     """
     for name, kind in kinds.items():
         try:
             namespace[name] = convert(namespace[name], kind)
         except (ValueError, KeyError, TypeError, OverflowError):
-            wanted = (
-                f"one of {kind}"
-                if isinstance(kind, tuple)
-                else kind
-                if get_origin(kind)
-                else kind.__name__
-            )
-            raise ValueError(
-                f"parameter {name} must be {wanted}, not {namespace[name]!r}"
-            ) from None
+            text = f"parameter {name} must be {_in_words(kind)}, not {namespace[name]!r}"
+            raise ValueError(text) from None
+
+
+def _in_words(kind: Any) -> str:
+    if get_origin(kind):
+        return f"a list, each {_in_words(get_args(kind)[0])}"
+    return f"one of {kind}" if isinstance(kind, tuple) else getattr(kind, "__name__", str(kind))
 
 
 def convert(value: Any, kind: Any) -> Any:
@@ -48,6 +63,10 @@ def convert(value: Any, kind: Any) -> Any:
         return [convert(item, get_args(kind)[0]) for item in items]
     if isinstance(kind, tuple):  # papermill turns the word true into True
         return kind[kind.index(str(value).lower())]
+    if isinstance(kind, Between):
+        if not kind.least <= (number := convert(value, type(kind.least))) <= kind.most:
+            raise ValueError
+        return number
     if kind is bool:
         return _TRUTHS[str(value).lower()]
     if kind is str:

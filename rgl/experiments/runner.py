@@ -1,5 +1,6 @@
 """Running notebooks through papermill."""
 
+import logging
 import os
 import sys
 import tempfile
@@ -14,18 +15,22 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from ..runtime.files import bundled
+from .widgets import FRAMES
 
-NOTEBOOKS = (
-    "cavity",
-    "convection_diffusion",
-    "lyapunov",
-    "start_here",
-    "what_a_sketch_does",
-    "when_sketching_lies",
-    "which_solver",
-    "your_own_matrix",
-    "report",
-)
+PARTS = {
+    "The course": (
+        "start_here",
+        "what_a_sketch_does",
+        "the_bound",
+        "when_sketching_lies",
+        "global_or_block",
+        "gramians",
+    ),
+    "The paper": ("cavity", "convection_diffusion", "lyapunov", "sensitivity", "report"),
+    "Your own systems": ("which_solver", "your_own_matrix"),
+}
+NOTEBOOKS = tuple(name for names in PARTS.values() for name in names)
+SOCKET_PATH = 100  # bytes that every POSIX system allows
 
 
 class _ThisEnvironment(AsyncKernelManager):
@@ -33,9 +38,20 @@ class _ThisEnvironment(AsyncKernelManager):
 
     def __init__(self, **options: Any) -> None:
         if os.name == "posix":  # a socket in a private folder, in place of a TCP port
-            self._folder = tempfile.TemporaryDirectory(prefix="rgl")
+            is_short = len(os.fsencode(tempfile.gettempdir())) + 25 < SOCKET_PATH
+            self._folder = tempfile.TemporaryDirectory(
+                prefix="rgl", dir=None if is_short else "/tmp"
+            )
             options |= {"transport": "ipc", "ip": f"{self._folder.name}/kernel"}
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**options | {"env": os.environ | {FRAMES: "1"}})
+
+    async def _async_interrupt_kernel(self) -> None:
+        """Jupyter interrupts a kernel before shutting it down, which an idle one complains of."""
+        if not self.shutting_down:
+            await super()._async_interrupt_kernel()
 
 
 @dataclass(frozen=True)
@@ -102,6 +118,7 @@ def execute(job: Job, output: Path) -> Path:
     """Run the job and return its executed notebook, which is written even if a cell fails."""
     output.mkdir(parents=True, exist_ok=True)
     target = output / f"{job.name}.ipynb"
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # the caller reports a failure
     papermill.execute_notebook(
         _literal(job.notebook),
         _literal(target),

@@ -1,4 +1,4 @@
-"""Where a notebook's cavity comes from."""
+"""Where a notebook's cavity or control model comes from."""
 
 import math
 from contextlib import suppress
@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .. import problems
 from ..io import load_ifiss, read_matrix
+from ..io.read import names_in
 from ..runtime.files import bundled
 
 
@@ -34,3 +36,26 @@ def cavity_source(
         if np.allclose(read_matrix(path, "xy"), grid):
             velocity = read_matrix(path, "flowsol")[: 2 * m * m].reshape(2, m, m)
     return Cavity(A, velocity, f"{'your' if export else 'the bundled'} IFISS export {path.name}")
+
+
+def model_source(path: str, n0: int) -> tuple[Any, np.ndarray, np.ndarray, Any]:
+    """A, B, C and E of E x' = A x + B u, y = C x: from the file, or else a heated plate.
+
+    The plate has n0² temperatures, a heater in each of two corners, and two sensors.
+    """
+    if not path:
+        y, x = np.mgrid[:n0, :n0].reshape(2, -1) / max(n0 - 1, 1)
+        centres = (0.2, 0.2), (0.8, 0.2), (0.35, 0.5), (0.7, 0.8)
+        spots = np.array([np.exp(-50 * np.hypot(x - a, y - b) ** 2) for a, b in centres])
+        sensors = spots[2:] / spots[2:].sum(axis=1, keepdims=True)
+        return problems.lyapunov_operator(n0), 1000 * spots[:2].T, sensors, sp.eye_array(n0 * n0)
+    A = sp.csr_array(read_matrix(path, "A", square=True))
+    n = A.shape[0]
+    B, C = (
+        sp.csr_array(np.atleast_2d(M) if M.ndim < 2 else M).toarray()
+        for M in (read_matrix(path, "B", rows=n).T, read_matrix(path, "C"))
+    )
+    if C.shape[1] != n:
+        raise ValueError(f"{path}: C must have {n} columns, but has shape {C.shape}")
+    E = read_matrix(path, "E", square=True, rows=n) if "E" in names_in(path) else sp.eye_array(n)
+    return A, B.T, C, sp.csr_array(E)

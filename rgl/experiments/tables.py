@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..result import NEAR, Status
+
 _LAYOUT = {
     "CPU": ("seconds", "{:.2f} s"),
     "Iter": ("iterations", "{:.0f}"),
@@ -14,6 +16,15 @@ _LAYOUT = {
 
 def formatted(values: pd.Series, layout: str) -> list[str]:
     return ["–" if pd.isna(value) else layout.format(value) for value in values]
+
+
+def outcomes(rows: pd.DataFrame, prefix: str = "") -> list[str]:
+    """The statuses, with a near miss told from a false convergence."""
+    excess = rows[f"{prefix}relative_residual"] / rows.tolerance
+    status = rows[f"{prefix}status"].fillna("–")
+    return list(
+        status.mask((status == Status.FALSE_CONVERGENCE.value) & (excess <= NEAR), "near miss")
+    )
 
 
 def method_name(row: Any) -> str:
@@ -36,6 +47,10 @@ def paper_table(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
         cells = {
             head: formatted(group[prefix + name], how) for head, (name, how) in _LAYOUT.items()
         }
+        cells["Res/Res₀"] = [
+            text if outcome in ("converged", "not run", "–") else f"{text} ({outcome})"
+            for text, outcome in zip(cells["Res/Res₀"], outcomes(group, prefix), strict=True)
+        ]
         parts[f"s = {s}"] = pd.DataFrame(
             cells, pd.MultiIndex.from_arrays(index, names=["Method", "ℓ"])
         )

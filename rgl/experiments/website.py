@@ -1,67 +1,123 @@
-"""Executed notebooks as HTML, with an index page."""
+"""Executed notebooks as a site that needs no network and no kernel.
 
+nbconvert renders the Markdown, latex2mathml the formulas, and Pygments the code.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from urllib.parse import quote
+from typing import Any
+from xml.etree.ElementTree import tostring
 
+import jinja2
 import nbformat
-from nbconvert import HTMLExporter
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup
+from nbconvert.filters import strip_ansi
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
 
 from ..runtime.files import atomic
 
-_PAGE = """<!doctype html>
-<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>rgl results</title>
-<style>
-body {{ font: 16px/1.5 system-ui, sans-serif;
-  max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }}
-h2 {{ font-size: 1.15rem; margin: 2rem 0 0; }} p {{ margin: .3rem 0; }} a {{ color: #0072b2; }}
-img {{ height: 9rem; max-width: 100%; object-fit: contain; border: 1px solid #ddd; }}
-</style>
-<h1>Randomized global GMRES: results</h1>
-{}
-</html>
-"""
+# The index opens with the cells tagged "finding" in these notebooks.
+FINDINGS = ("report", "sensitivity", "the_bound", "when_sketching_lies", "global_or_block")
 
 
-def write_page(notebook: Path) -> None:
-    page, _ = HTMLExporter().from_filename(str(notebook))
-    with atomic(notebook.with_suffix(".html")) as stream:
-        stream.write(page.encode())
+@dataclass(frozen=True)
+class Page:
+    path: Path  # of the notebook
+    cells: list[Any]
 
+    @property
+    def name(self) -> str:
+        return self.path.stem
 
-def _entry(notebook: Path) -> str:
-    def address(path: Path) -> str:
-        return quote(path.relative_to(notebook.parent).as_posix())
-
-    def link(path: Path, content: str = "") -> str:
-        return f'<a href="{address(path)}">{content or escape(path.name)}</a>'
-
-    def files(suffix: str) -> list[Path]:
-        beside = (
-            p for p in notebook.parent.glob(f"*{suffix}") if p.name.startswith(f"{notebook.stem}_")
+    @property
+    def title(self) -> str:
+        headings = (
+            c.source for c in self.cells if c.cell_type == "markdown" and c.source.startswith("# ")
         )
-        return sorted([*beside, *notebook.with_suffix("").glob(f"*{suffix}")])
+        title = next(headings, f"# {self.name}").splitlines()[0][2:]
+        # A notebook has several paper-scale jobs, each with a folder.
+        return f"{self.name}: {title}" if self.path.with_suffix("").is_dir() else title
 
-    cells = nbformat.read(notebook, 4).cells
-    title = next(
-        (c.source.splitlines()[0][2:] for c in cells if c.source.startswith("# ")), notebook.stem
+    @property
+    def question(self) -> str:
+        found = (
+            re.search(r"^\*([^*]+\?)\*$", self.cells[0].source, re.MULTILINE)
+            if self.cells
+            else None
+        )
+        return found[1] if found else ""
+
+    def files(self, suffix: str) -> list[str]:
+        folder = self.path.parent
+        beside = (p for p in folder.glob(f"*{suffix}") if p.name.startswith(f"{self.name}_"))
+        found = [*beside, *self.path.with_suffix("").glob(f"*{suffix}")]
+        return sorted(p.relative_to(folder).as_posix() for p in found)
+
+
+class _Renderer(IPythonRenderer):
+    def inline_math(self, body: str) -> str:
+        return _mathml(body, "inline")
+
+    def block_math(self, body: str) -> str:
+        return f'<span class="wide">{_mathml(body, "block")}</span>'
+
+
+def _mathml(latex: str, display: str) -> str:
+    try:
+        text = tostring(convert_to_element(latex, display=display), "unicode")
+    except Exception:  # it has a class of its own for each fault
+        return f"<code>{escape(latex)}</code>"
+    return re.sub(r"&amp;(#x[0-9A-Fa-f]+;)", r"&\1", text)
+
+
+def write_site(
+    folder: Path, finished: Iterable[Path], parts: Mapping[str, tuple[str, ...]]
+) -> None:
+    """Pages for the `finished` notebooks and for those of earlier runs, and the index."""
+    earlier = (path for path in folder.glob("*.ipynb") if path.with_suffix(".html").exists())
+    pages = {p.stem: Page(p, nbformat.read(p, 4).cells) for p in sorted({*finished, *earlier})}
+    others = tuple(name for name in pages if not any(name in names for names in parts.values()))
+    contents = {
+        part: [pages[name] for name in names if name in pages]
+        for part, names in {**parts, "More": others}.items()
+    }
+    order = [page for some in contents.values() for page in some]
+
+    def markdown(source: str) -> Markup:
+        def link(match: re.Match[str]) -> str:
+            return f"[{match[1]}]({match[2]}.html)" if match[2] in pages else match[1]
+
+        source = re.sub(r"\[([^]]+)\]\((\w+)\.ipynb\)", link, source)
+        return Markup(
+            MarkdownWithMath(renderer=_Renderer(escape=False, exclude_anchor_links=True)).render(
+                source
+            )
+        )
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__ or ""), autoescape=True, trim_blocks=True
     )
-    if notebook.with_suffix("").is_dir():  # a paper-scale job, of which a notebook has several
-        title = f"{notebook.stem}: {title}"
-    images = (link(p, f'<img src="{address(p)}" alt="{escape(p.stem)}">') for p in files(".png"))
-    return (
-        f"<h2>{link(notebook.with_suffix('.html'), escape(title))}</h2>\n"
-        f"<p>{' · '.join(map(link, [notebook, *files('.csv')]))}</p>\n<p>{' '.join(images)}</p>"
-    )
+    templates.filters |= {
+        "markdown": markdown,
+        "python": lambda code: Markup(highlight(code, PythonLexer(), HtmlFormatter())),
+        "plain": strip_ansi,
+    }
+    templates.globals |= {
+        "contents": contents,
+        "colours": Markup(HtmlFormatter().get_style_defs(".highlight")),
+    }
 
+    def write(name: str, template: str, **values: Any) -> None:
+        with atomic(folder / f"{name}.html") as stream:
+            stream.write(templates.get_template(template).render(values).encode())
 
-def write_index(folder: Path, order: tuple[str, ...]) -> Path:
-    """List every notebook in `folder` that has a page, earlier runs included."""
-    notebooks = [
-        path for path in sorted(folder.glob("*.ipynb")) if path.with_suffix(".html").exists()
-    ]
-    notebooks.sort(key=lambda path: order.index(path.stem) if path.stem in order else len(order))
-    with atomic(index := folder / "index.html") as stream:
-        stream.write(_PAGE.format("\n".join(map(_entry, notebooks))).encode())
-    return index
+    for before, page, after in zip([None, *order], order, [*order[1:], None], strict=False):
+        write(page.name, "page.html", page=page, before=before, after=after)
+    write("index", "index.html", findings=[pages[name] for name in FINDINGS if name in pages])

@@ -1,6 +1,9 @@
 """Sliders for the teaching notebooks."""
 
-from collections.abc import Callable
+import base64
+import itertools
+import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets
@@ -11,11 +14,20 @@ from matplotlib.figure import Figure
 from ..sketches import KINDS
 from .notebook import png
 
+FRAMES = "RGL_FRAMES"  # set in a run whose pages should have sliders that need no kernel
+LABELS = {"l": "ℓ", "kind": "sketch"}
 
-def _someone_is_watching() -> bool:
-    """JupyterLab offers the kernel a keyboard; papermill, nbval and nbconvert do not."""
-    kernel = getattr(get_ipython(), "kernel", None)
-    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+def sliders(draw: Callable[..., Figure], **controls: tuple[Any, Sequence[Any]]) -> None:
+    """Show ``draw(**values)`` under a slider for each ``name=(first value, all values)``."""
+    positions = {name: sorted({first, *values}) for name, (first, values) in controls.items()}
+    widgets = {
+        name: ipywidgets.SelectionSlider(
+            options=positions[name], value=first, continuous_update=False
+        )
+        for name, (first, _) in controls.items()
+    }
+    _show(lambda *values: draw(**dict(zip(controls, values, strict=True))), widgets, positions)
 
 
 def explore(
@@ -26,26 +38,53 @@ def explore(
     seed: int = 0,
 ) -> None:
     """Show ``draw(l, s, kind, seed)`` under sliders; in a headless run, just the figure."""
-    first = png(draw(l, s, kind, seed))
+
+    def slider(value: int, least: int, most: int) -> Any:
+        return ipywidgets.IntSlider(value, min=least, max=max(most, value), continuous_update=False)
+
+    widgets = {
+        "l": slider(l, 1, 120),
+        "s": slider(s, 1, 20),
+        "kind": ipywidgets.Dropdown(options=KINDS, value=kind),
+        "seed": slider(seed, 0, 20),
+    }
+    _show(draw, widgets, {"l": sorted({l, 5, 10, 15, 40, 120}), "s": sorted({s, 1, 4, 12})})
+
+
+def _someone_is_watching() -> bool:
+    """JupyterLab offers the kernel a keyboard; papermill, nbval and nbconvert do not."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+def _show(
+    draw: Callable[..., Figure], widgets: dict[str, Any], positions: dict[str, list[Any]]
+) -> None:
+    def picture(**moved: Any) -> bytes:
+        return png(draw(*(moved.get(name, widget.value) for name, widget in widgets.items())))
+
+    first = picture()
     if not _someone_is_watching():
-        display(Image(first, alt="the figure at the sliders' first position"))
+        frames: dict[str, Any] = {}
+        if os.environ.get(FRAMES):
+            frames["sliders"] = [
+                {
+                    "label": LABELS.get(name, name),
+                    "values": values,
+                    "first": values.index(widgets[name].value),
+                }
+                for name, values in positions.items()
+            ]
+            frames["frames"] = [
+                base64.b64encode(picture(**dict(zip(positions, values, strict=True)))).decode()
+                for values in itertools.product(*positions.values())
+            ]
+        display(Image(first, alt="the figure at the sliders' first position"), metadata=frames)
         return
 
-    def slider(name: str, value: int, least: int, most: int) -> Any:
-        limits = {"min": least, "max": max(most, value)}
-        return ipywidgets.IntSlider(value, description=name, continuous_update=False, **limits)
-
-    controls = [
-        slider("ℓ", l, 1, 120),
-        slider("s", s, 1, 20),
-        ipywidgets.Dropdown(options=KINDS, value=kind, description="sketch"),
-        slider("seed", seed, 0, 20),
-    ]
     image = ipywidgets.Image(value=first, format="png", layout={"max_width": "fit-content"})
-
-    def redraw(_: Any) -> None:
-        image.value = png(draw(*(control.value for control in controls)))
-
-    for control in controls:
-        control.observe(redraw, "value")
-    display(ipywidgets.VBox([ipywidgets.HBox(controls, layout={"flex_flow": "row wrap"}), image]))
+    for name, widget in widgets.items():
+        widget.description = LABELS.get(name, name)
+        widget.observe(lambda _: setattr(image, "value", picture()), "value")
+    controls = ipywidgets.HBox(list(widgets.values()), layout={"flex_flow": "row wrap"})
+    display(ipywidgets.VBox([controls, image]))
