@@ -38,6 +38,7 @@ lock:
 		--extra test --extra browser pyproject.toml -o requirements.lock
 
 $(READY): requirements.lock pyproject.toml
+	@$(PYTHON) .ci/preflight.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -c requirements.lock -e ".[test]"
 	touch $@

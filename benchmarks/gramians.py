@@ -29,7 +29,7 @@ def _adi(model: tuple[Any, ...], rtol: float, rounds: int) -> tuple[Timing, int]
         timed(lambda: rgl.solve_lyapunov_low_rank(*model, rtol=rtol, rng=0)) for _ in range(rounds)
     ]
     (seconds, result), peak = sorted(runs, key=lambda run: run[0])[rounds // 2], peak_resident()
-    label = f"low rank: {result.iterations} steps, {result.preconditioner}, {result.X.Z.shape[1]} columns"
+    label = f"ADI: {result.iterations} steps, {result.preconditioner}, rank {result.X.Z.shape[1]}"
     return Timing(label, seconds, peers.lyapunov_residual(*model, result.X.Z)), peak  # type: ignore[call-arg]
 
 

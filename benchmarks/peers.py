@@ -150,7 +150,7 @@ def low_rank_adi(A: Any, B: np.ndarray, E: Any, rtol: float) -> Iterable[Timing]
     set_log_levels({"pymor": "ERROR"})
 
     def solve(**options: Any) -> np.ndarray:
-        a, e = (M if M is None else NumpyMatrixOperator(M.tocsc()) for M in (A, E))
+        a, e = NumpyMatrixOperator(A.tocsc()), None if E is None else NumpyMatrixOperator(E.tocsc())
         equation = LyapunovEquation(a, e, a.source.from_numpy(B))
         return np.asarray(equation.solve_lr(ADILyapunovSolver(**options)).to_numpy())
 

@@ -122,7 +122,10 @@ def public() -> None:
             if "singular" in str(result.notes):
                 line(f"{name}: singular, which splu refuses", f"{result.seconds:8.2f} s")
                 continue
-            works = {"ours": partial(rgl.solve, A, B, rng=0), "splu": partial(_splu, A, B)}
+            works: dict[str, Any] = {
+                "ours": partial(rgl.solve, A, B, rng=0),
+                "splu": partial(_splu, A, B),
+            }
             t = medians(
                 {k: partial(seconds_of, f) for k, f in works.items()},
                 3 if result.seconds < 0.5 else 1,
@@ -158,7 +161,10 @@ def overheads() -> None:
         sp.diags_array([-1.0, 4, -1], offsets=[-1, 0, 1], shape=(100, 100)).tocsr(),
         np.sin(np.arange(100)),
     )
-    works = {"rgl.solve": partial(rgl.solve, A, b), "SciPy gmres": partial(gmres, A, b, rtol=1e-8)}
+    works: dict[str, Any] = {
+        "rgl.solve": partial(rgl.solve, A, b),
+        "SciPy gmres": partial(gmres, A, b, rtol=1e-8),
+    }
     t = medians({name: partial(timeit.timeit, work, number=100) for name, work in works.items()}, 5)
     line(
         "rgl.solve, and SciPy's gmres",

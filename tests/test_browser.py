@@ -1,4 +1,4 @@
-"""The sliders, in JupyterLab in a real browser. Run with ``make test-browser``."""
+"""JupyterLab and the site, in a real browser. Run with ``make test-browser``."""
 
 import os
 import secrets
@@ -15,6 +15,7 @@ import pytest
 from rgl.cli import main
 
 pytestmark = pytest.mark.browser
+BROWSER = os.environ.get("RGL_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
@@ -44,29 +45,57 @@ def lab(tmp_path_factory):
         server.terminate()
 
 
-@pytest.mark.parametrize("name", ["start_here", "what_a_sketch_does", "when_sketching_lies"])
+@pytest.mark.parametrize(
+    "name", ["start_here", "what_a_sketch_does", "the_bound", "when_sketching_lies"]
+)
 def test_every_control_redraws_the_figure(lab, name, tmp_path):
     from playwright.sync_api import expect, sync_playwright
 
-    browser_path = (
-        os.environ.get("RGL_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
-    )
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_path, args=OFFLINE)
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
         page = browser.new_page(viewport={"width": 1300, "height": 1000})
         page.goto(lab.format(name))
         page.get_by_text("| Idle").wait_for(timeout=90_000)
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
         page.locator(".noUi-handle").first.wait_for(timeout=180_000)
-        image = page.locator("img.widget-image")
-        expect(page.locator(".noUi-handle")).to_have_count(3)
-        moves = [partial(h.press, "ArrowRight") for h in page.locator(".noUi-handle").all()]
-        for move in [*moves, partial(page.select_option, ".widget-dropdown select", "sparse")]:
-            before, start = image.get_attribute("src"), time.perf_counter()
+        page.get_by_text("| Idle").wait_for(timeout=180_000)
+        image, handles = page.locator("img.widget-image"), page.locator(".noUi-handle")
+        expect(handles).to_have_count(2 if name == "the_bound" else 3)
+        moves = [partial(handle.press, "ArrowRight") for handle in handles.all()]
+        moves += [
+            partial(menu.select_option, "sparse")
+            for menu in page.locator(".widget-dropdown select").all()
+        ]
+        pictures = "[...document.querySelectorAll('img.widget-image')].map(x => x.src).join()"
+        for move in moves:
+            before = page.evaluate(pictures)
             move()
-            changed = "old => document.querySelector('img.widget-image').src != old"
-            page.wait_for_function(changed, arg=before)
+            start = time.perf_counter()
+            page.wait_for_function(f"old => {pictures} != old", arg=before)
             print(f"{name}: redrawn in {time.perf_counter() - start:.2f} s")
         expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
-        image.scroll_into_view_if_needed()
+        image.last.scroll_into_view_if_needed()
         page.screenshot(path=tmp_path / f"{name}.png")
+
+
+def test_the_site_works_on_a_phone_with_no_network(tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    assert main(["reproduce", "start_here", "the_bound", "--output", str(tmp_path)]) == 0
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 380, "height": 700}, offline=True)
+        faults = []
+        page.on("requestfailed", lambda request: faults.append(request.url))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.goto((tmp_path / "index.html").as_uri())
+        page.locator("main ol a").first.click()
+        page.locator("a[rel=next]").click()
+        assert page.locator("math").first.is_visible()
+        assert not page.locator(".highlight").first.is_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+        for box in page.locator(".sliders").all():
+            before = box.locator("img").get_attribute("src")
+            box.locator("input").press("ArrowRight")
+            assert box.locator("img").get_attribute("src") != before
+        assert not faults

@@ -1,6 +1,7 @@
 """Notebook parameters, batch runs, and stored rows."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -95,10 +96,8 @@ def test_a_bad_value_is_one_line(tmp_path, capsys):
 def test_plain_papermill_runs_a_notebook_with_sliders(tmp_path):
     command = [sys.executable, "-m", "papermill", ROOT / "notebooks/start_here.ipynb", "out.ipynb"]
     subprocess.run([*command, "-r", "steps", "10"], cwd=tmp_path, check=True, capture_output=True)
-    *_, last = (
-        cell for cell in nbformat.read(tmp_path / "out.ipynb", 4).cells if cell.cell_type == "code"
-    )
-    assert "image/png" in last.outputs[0].data
+    (cell,) = (c for c in nbformat.read(tmp_path / "out.ipynb", 4).cells if "explore(" in c.source)
+    assert "image/png" in cell.outputs[0].data
 
 
 def test_copying_notebooks_keeps_the_users_own(tmp_path):
@@ -108,15 +107,41 @@ def test_copying_notebooks_keeps_the_users_own(tmp_path):
     assert (tmp_path / "lyapunov.ipynb").exists()
 
 
-def test_a_title_stays_text_in_the_index(tmp_path):
-    notebook = nbformat.v4.new_notebook(
-        cells=[nbformat.v4.new_markdown_cell("# <script>x</script>")]
+def test_the_site_keeps_text_as_text_and_typesets_formulas(tmp_path):
+    printed = nbformat.v4.new_output("stream", name="stdout", text="<b>printed</b>")
+    cells = [
+        nbformat.v4.new_markdown_cell(r"# <script>x</script>"),
+        nbformat.v4.new_markdown_cell(r"$a < \Theta$, and [a page](absent.ipynb)"),
+        nbformat.v4.new_code_cell("path = '<i>'", outputs=[printed]),
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), path := tmp_path / "a&b.ipynb")
+    website.write_site(tmp_path, [path], {})
+    index, page = (
+        (tmp_path / f"{name}.html").read_text(encoding="utf-8") for name in ("index", "a&b")
     )
-    nbformat.write(notebook, tmp_path / "a&b.ipynb")
-    (tmp_path / "a&b.html").touch()
-    page = website.write_index(tmp_path, ()).read_text()
-    assert "&lt;script&gt;" in page
-    assert "a%26b.html" in page
+    assert "&lt;script&gt;" in index
+    assert "a%26b.html" in index
+    assert "<math" in page
+    assert not [text for text in ("<b>", "<i>", "absent", "https://") if text in page]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_killed_kernel_is_one_line_even_with_a_long_temporary_folder(tmp_path):
+    (long := tmp_path / ("x" * 120)).mkdir()
+    cell = nbformat.v4.new_code_cell("import os; os.kill(os.getpid(), 9)")
+    notebook = nbformat.read(ROOT / "notebooks/start_here.ipynb", 4)
+    notebook.cells = [notebook.cells[1], cell]
+    nbformat.write(notebook, tmp_path / "killed.ipynb")
+    command = [sys.executable, "-m", "rgl", "reproduce", "killed.ipynb"]
+    done = subprocess.run(
+        command,
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(long)},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "lack of memory" in done.stderr
 
 
 def sweep(folder, scale=1.0, columns=(2,), **changes):
@@ -134,6 +159,7 @@ def sweep(folder, scale=1.0, columns=(2,), **changes):
 def test_a_row_holds_both_stops(tmp_path):
     _, row = sweep(tmp_path).itertuples()
     assert row.sketched_status == "false convergence"
+    assert "near miss" in experiments.paper_table(sweep(tmp_path)).iloc[1, 3]
     assert row.sketched_iterations < row.iterations
     assert row.relative_residual <= 1e-9 < row.sketched_relative_residual
 

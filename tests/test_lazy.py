@@ -101,3 +101,18 @@ def test_the_papers_stopping_rule_gets_the_papers_basis():
         assert_array_equal(X, same)
     with pytest.raises(ValueError, match="orthogonalise"):
         rgl.rgl_gmres(A, B, orthogonalise="partly")
+
+
+def test_no_more_reductions_than_the_full_basis():
+    class Counting:
+        rank, size, sums = 0, 1, 0
+
+        def allreduce(self, value):
+            self.sums += 1
+            return value
+
+    A, B, sums = rgl.problems.convection_diffusion(30), np.ones((900, 1)) * [1, 2], []
+    for how in "full", "lazy":
+        rgl.rgl_gmres(A, B, rng=0, maxiter=90, orthogonalise=how, comm=(comm := Counting()))
+        sums.append(comm.sums)
+    assert sums[1] <= sums[0]

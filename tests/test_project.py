@@ -4,6 +4,7 @@ import ast
 import os
 import pickle
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -24,7 +25,8 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 def test_conda_gets_the_same_dependencies():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     conda = {name for name in listed if isinstance(name, str)} - {"pip"}
-    assert conda == {"python" + PROJECT["requires-python"], *PROJECT["dependencies"]}
+    everywhere = [line for line in PROJECT["dependencies"] if ";" not in line]
+    assert conda == {"python" + PROJECT["requires-python"], *everywhere}
 
 
 def test_the_lock_pins_every_dependency():
@@ -37,7 +39,7 @@ def test_the_lock_pins_every_dependency():
             str(pin.specifier).removeprefix("==") for pin in pins if pin.name == wanted.name
         ]
         assert versions, wanted
-        assert all(version in wanted.specifier for version in versions)
+        assert (any if wanted.marker else all)(version in wanted.specifier for version in versions)
 
 
 def test_importing_rgl_is_light():
@@ -140,3 +142,18 @@ assert cli.main(["notebooks", "copies"]) == 0
 def test_the_released_rows_open_whole():
     files = list((ROOT / "data/rows").glob("*.json"))
     assert len(rgl.experiments.stored_rows(ROOT / "data/rows")) == len(files) > 40
+
+
+def test_a_platform_without_wheels_is_told_what_to_do():
+    obstacle = runpy.run_path(ROOT / ".ci/preflight.py")["obstacle"]
+    assert not obstacle((3, 14), "Linux", "x86_64", False)
+    assert not obstacle((3, 12), "Linux", "aarch64", True)
+    assert "compiler" in obstacle((3, 12), "Linux", "aarch64", False)
+    assert "PYTHON=python3.14" in obstacle((3, 15), "Linux", "x86_64", True)
+    assert "PYTHON=python3.13" in obstacle((3, 14), "Darwin", "x86_64", True)
+
+
+def test_nothing_leads_to_the_other_rgl_on_pypi():
+    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("rgl/**/*.py"), *ROOT.glob("notebooks/*.ipynb")]
+    for path in pages:
+        assert not re.search(r"pip install [\\\"']*rgl", path.read_text(encoding="utf-8")), path

@@ -28,7 +28,7 @@ def cases() -> Iterator[tuple[int, str, str, int]]:
         for restart in 20, 30, 50, 100, 200, 400, 1000:
             yield 2, matrix, lid, restart
     for matrix in "Anst", "diffusion":
-        for restart in 30, 100, 300, 500:
+        for restart in 30, 100, 300:
             yield 3, matrix, "leaky", restart
 
 
