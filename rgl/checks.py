@@ -105,6 +105,9 @@ def matrix(name: str, value: Any) -> Any:
             except ValueError as error:
                 raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
         result = sp.csr_array(value, dtype=dtype)
+        result.data, result.indices, result.indptr = map(
+            np.ascontiguousarray, (result.data, result.indices, result.indptr)
+        )
         _finite(name, result.data)
     if result.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has shape {result.shape}")

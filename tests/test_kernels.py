@@ -10,7 +10,6 @@ from helpers import ROOT, norm, normal, problem, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse.linalg import spsolve_triangular
 
 import rgl
 from rgl import kernels
@@ -45,7 +44,7 @@ def test_a_sweep_solves_a_triangular_system(seed, is_complex, backward):
     A, Y = problem(30, 5, is_complex, seed)
     T = sp.csr_array(sp.triu(A, 1) if backward else sp.tril(A, -1))
     X = kernels.Csr(T).sweep(Y, np.full_like(Y, np.nan), backward)
-    assert_close(X, spsolve_triangular(T + sp.eye_array(30), Y, lower=not backward))
+    assert_close(X, np.linalg.solve(T + np.eye(30), Y))
 
 
 @given(seeds, dtypes, st.integers(2, 11), st.sampled_from([1, 7, 700, 60_000]))

@@ -205,3 +205,20 @@ def test_the_public_singular_matrix(public):
     A = rgl.io.read_matrix(public / "linear/xingo3012.mat", square=True)
     with pytest.warns(rgl.ConvergenceWarning, match="is singular"):
         assert rgl.solve(A, normal(np.random.default_rng(0), (A.shape[0], 4))).relative_residual < 1
+
+
+def awkward_patterns():
+    n, rng = 10_000, np.random.default_rng(0)
+    border = sp.csr_array(rng.random((1, n)))
+    return {
+        "a strided view": rgl.problems.convection_diffusion(50, 200).real,
+        "shuffled rows": laplacian(100, 100)[rng.permutation(n)],
+        "an arrow": sp.block_array([[laplacian(n), border.T], [border, [[-n]]]]),
+    }
+
+
+@pytest.mark.parametrize("name", awkward_patterns())
+def test_what_splu_finds_easy_gets_lu(name):
+    A = awkward_patterns()[name]
+    result = rgl.solve(A, A @ np.ones(A.shape[0]))
+    assert (result.converged, result.preconditioner, result.notes) == (True, "lu", ())

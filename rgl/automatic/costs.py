@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
 from ..kernels import column_counts, level_widths, pattern_symmetry, sizes_product
-from ..preconditioners.superlu import equilibrated, pivots_on_diagonal
+from ..preconditioners.superlu import equilibrated, pivots_on_diagonal, symmetric_ordering
 
 DOUBT = 4  # on a mesh, the rough cost of LU is seldom this many times too high
 HUB = 10  # a row with this many times the mean number of entries is no part of a mesh
@@ -62,13 +62,17 @@ class Factorisation:
         return pattern + pattern.T
 
     @cached_property
+    def can_be_counted(self) -> bool:
+        return pivots_on_diagonal(equilibrated(self.A)[0])
+
+    @cached_property
     def counted(self) -> tuple[float, float]:
         """By a symbolic factorisation. Where pivoting decides the fill, none can tell."""
-        if not pivots_on_diagonal(equilibrated(self.A)[0]):
+        if not self.can_be_counted:
             return self.rough
         # SciPy gives SuperLU's ordering only with factors: these drop every entry.
         dominant = (self._graph + 4 * self.A.shape[0] * sp.eye_array(self.A.shape[0])).T
-        nothing = spilu(dominant, 1, 1, None, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1)
+        nothing = spilu(dominant, 1, 1, None, symmetric_ordering(self.A), 0, relax=1, panel_size=1)
         order = np.argsort(nothing.perm_c)
         counts = column_counts(self._graph[order][:, order], self.most_fill / 2)
         if counts is None:

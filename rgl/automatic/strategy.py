@@ -118,7 +118,10 @@ class Strategy:
             )
         if rival < math.inf and not self.factorisation.costs_under(rival):
             yield from self._if_quick(self._built(partial(preconditioners.amg, operator)), 6)
-        if not self.factorisation.costs_under(PATIENCE):
+        # A cost that cannot be counted is mostly far too high.
+        if not self.factorisation.costs_under(
+            PATIENCE * (1 if self.factorisation.can_be_counted else 50)
+        ):
             yield from self._if_quick(self._built(partial(preconditioners.ilu, operator)), 12)
         if self.factorisation.costs_under(math.inf):
             yield from self._direct(lu)

@@ -39,9 +39,11 @@ def coerce(namespace: dict[str, Any], **kinds: Any) -> None:
     """
     for name, kind in kinds.items():
         try:
-            namespace[name] = convert(namespace[name], kind)
+            if isinstance(wanted := kind, Between):
+                convert(namespace[name], wanted := type(kind.least))
+            namespace[name] = convert(namespace[name], wanted := kind)
         except (ValueError, KeyError, TypeError, OverflowError):
-            text = f"parameter {name} must be {_in_words(kind)}, not {namespace[name]!r}"
+            text = f"parameter {name} must be {_in_words(wanted)}, not {namespace[name]!r}"
             raise ValueError(text) from None
 
 

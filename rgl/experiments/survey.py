@@ -10,9 +10,9 @@ import scipy.sparse as sp
 
 from .. import problems
 from ..gmres import gl_gmres
-from ..runtime.files import StrPath
+from ..runtime.files import StrPath, bundled
 from .sources import cavity_source
-from .store import Fields, as_table, remembered
+from .store import Fields, as_table, remembered, stored_rows
 from .sweeps import quietly, stop_fields
 
 COLUMNS, TOLERANCE, MOST_STEPS = 2, 1e-12, 20_000
@@ -71,3 +71,7 @@ def sweep(store: StrPath) -> pd.DataFrame:
         compute = partial(quietly, partial(_solve, table, matrix, lid, restart))
         rows.append(remembered(store, parameters, compute))
     return as_table(rows)
+
+
+def ours() -> pd.DataFrame:
+    return stored_rows(bundled("data/sensitivity"))

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..result import NEAR
 from ..runtime.files import bundled
+from . import survey
 from .step_costs import speed_ups
-from .store import stored_rows
 from .tables import formatted, outcomes
 
 DRIFT = 1.5  # the factor by which a ratio of two single timings may be off
@@ -38,9 +38,13 @@ def _at_the_papers_stop(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values("seed", kind="stable").drop_duplicates([*_CASE, "sketch_size"])
 
 
+def paper_rows() -> pd.DataFrame:
+    return pd.read_csv(bundled("data/paper-tables.csv"))
+
+
 def beside_the_paper(rows: pd.DataFrame) -> pd.DataFrame:
     """The paper's 44 rows as ``paper_*``, with ours where they are stored."""
-    paper = pd.read_csv(bundled("data/paper-tables.csv")).drop(columns="method")
+    paper = paper_rows().drop(columns="method")
     paper = paper.rename(columns={name: f"paper_{name}" for name in _MEASURES})
     paper["sketch_size"] = paper.sketch_size.fillna(0).astype(int)
     return paper.merge(_at_the_papers_stop(rows), "left", [*_CASE, "sketch_size"])
@@ -138,10 +142,10 @@ def _growth(cases: pd.DataFrame, along: str, fixed: list[str]) -> pd.DataFrame:
     return ratios[groups.size() > 1]
 
 
-def _printed_counts(both: pd.DataFrame, survey: pd.DataFrame) -> pd.DataFrame:
+def _printed_counts(both: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
     """Ours over the paper's. A count that we miss is open if other settings reach it."""
     ratio = (both.iterations / both.paper_iterations).astype(float)
-    ends = survey[survey.status == "converged"].groupby("table").iterations.agg(["min", "max"])
+    ends = runs[runs.status == "converged"].groupby("table").iterations.agg(["min", "max"])
     low, high = (both.table.map(ends[end]).astype(float) / both.paper_iterations for end in ends)
     is_settled = ratio.between(0.75, 1.25) | ratio.isna() | low.isna()
     return pd.DataFrame(
@@ -220,7 +224,7 @@ def claims(rows: pd.DataFrame, steps: pd.DataFrame | None = None) -> pd.DataFram
         _judged(
             "The iteration counts are as printed",
             "ours / the paper's within 25%",
-            _printed_counts(both, stored_rows(bundled("data/sensitivity"))),
+            _printed_counts(both, survey.ours()),
             0.75,
             1.25,
             "The paper gives no restart length, lid or cavity matrix; ours is Anst, restart 30.",

@@ -37,7 +37,7 @@ def sparse_lu(A: Any, careful: bool = False) -> Preconditioner:
     transposed = not careful and pivots_on_diagonal(S)
     if transposed:
         superlu = _call(
-            "lu", factorise, S.T, "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True}
+            "lu", factorise, S.T, symmetric_ordering(S), 1e-3, options={"SymmetricMode": True}
         )
     else:  # the pivots decide the fill, and even small differences of scale mislead them
         rows, columns = map(inverse_powers, line_maxima(A))
@@ -55,7 +55,7 @@ def ilu(A: OperatorLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> P
     """
     S, *scales = equilibrated(entries(A, "ilu"))
     limits = checks.tolerance("drop_tol", drop_tol), checks.tolerance("fill_factor", fill_factor)
-    pivoting = ("MMD_AT_PLUS_A", 0.01) if S.diagonal().all() else ("COLAMD", 1.0)
+    pivoting = (symmetric_ordering(S), 0.01) if S.diagonal().all() else ("COLAMD", 1.0)
     return Factors("ilu", _call("ilu", spilu, S.tocsc(), *limits, None, *pivoting), *scales)
 
 
@@ -69,6 +69,12 @@ def pivots_on_diagonal(S: Any) -> bool:
     """A symmetric ordering fills least, if the pattern suits it and the pivots stay in place."""
     is_weak = abs(S.diagonal()) <= 0.01 * line_maxima(S)[0]
     return bool(is_weak.mean() <= 0.01) and pattern_symmetry(S) >= 0.5
+
+
+def symmetric_ordering(A: Any) -> str:
+    """Minimum degree takes quadratic time on a dense row or column. COLAMD sets those aside."""
+    longest = max(np.diff(A.indptr).max(), np.bincount(A.indices, minlength=1).max())
+    return "COLAMD" if longest > 10 * A.shape[0] ** 0.5 else "MMD_AT_PLUS_A"
 
 
 def _call(name: str, factorise: Callable[..., Any], S: Any, *args: Any, **options: Any) -> Any:
