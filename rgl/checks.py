@@ -100,11 +100,14 @@ def matrix(name: str, value: Any) -> Any:
         elif value.format in ("csr", "csc") and value.ndim == 2:
             arrays = value.data.astype(dtype, copy=False), value.indices, value.indptr
             try:  # the kernels trust the indices
-                value = type(value)(arrays, shape=value.shape)
+                value = (sp.csr_array if value.format == "csr" else sp.csc_array)(
+                    arrays, shape=value.shape
+                )
                 value.check_format()
             except ValueError as error:
                 raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
-        result = sp.csr_array(value, dtype=dtype)
+        is_ready = type(value) is sp.csr_array and value.ndim == 2  # and ours, as built above
+        result = value if is_ready else sp.csr_array(value, dtype=dtype)
         result.data, result.indices, result.indptr = map(
             np.ascontiguousarray, (result.data, result.indices, result.indptr)
         )

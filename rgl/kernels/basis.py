@@ -106,7 +106,8 @@ def column_norms(X: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray
         return sums
 
     with np.errstate(over="ignore", invalid="ignore"):
-        squares = np.add.reduce(spread(part, len(X), X.nbytes))
+        first, *others = spread(part, len(X), X.nbytes)
+        squares = np.add.reduce([first, *others]) if others else first
         norms = np.sqrt(squares[::2] + squares[1::2] if np.iscomplexobj(X) else squares)
         for c in np.flatnonzero((norms < 1e-140) | (norms > 1e140)):
             sizes = np.abs(X[:, c]).astype(float) * (1.0 if weights is None else weights)

@@ -99,9 +99,10 @@ def _add_right_product(A: Any, X: Any, out: Any, start: int, stop: int) -> None:
 class Csr:
     """A sparse matrix A laid out for the kernels. It serves blocks of any precision."""
 
-    def __init__(self, A: Any) -> None:
-        A = A if getattr(A, "format", None) == "csr" else sp.csr_array(A)
-        self.shape: tuple[int, int] = A.shape
+    def __init__(self, A: Any, transposed: bool = False) -> None:
+        """If `transposed`, it is the transpose of a CSC matrix, whose arrays serve as they are."""
+        A = A if transposed or getattr(A, "format", None) == "csr" else sp.csr_array(A)
+        self.shape: tuple[int, int] = A.shape[::-1] if transposed else A.shape
         self.nnz: int = A.nnz
         self.is_real = not np.iscomplexobj(A)
         # Unsigned indices spare the kernels a test for negative ones.

@@ -82,7 +82,9 @@ def spread(
     task: Callable[[int, int], T], count: int, traffic: int, most: int = MOST_PIECES
 ) -> list[T]:
     """Call ``task(start, stop)`` on pieces of ``range(count)``, which moves `traffic` bytes."""
-    pieces = max(1, min(traffic // GRAIN, count, most, MOST_PIECES))
+    pieces = min(traffic // GRAIN, count, most, MOST_PIECES)
+    if pieces < 2:
+        return [task(0, count)]
     pieces = 2 ** (pieces.bit_length() - 1)
     return _run(task, list(pairwise(count * p // pieces for p in range(pieces + 1))))
 

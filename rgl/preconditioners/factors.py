@@ -35,7 +35,7 @@ class Factors(Preconditioner):
         pivots = take_out_diagonal(U)[superlu.perm_c]  # P A Q = (I + L)(I + U) D
         ends = [(superlu.perm_r.copy(), np.ones_like(pivots)), (superlu.perm_c.copy(), pivots)]
         self.enter, self.leave = ends[::-1] if transposed else ends
-        self.lower, self.upper = map(Csr, (U.T, L.T) if transposed else (L, U))
+        self.lower, self.upper = (Csr(T, transposed) for T in ((U, L) if transposed else (L, U)))
         for (_, weights), scales in (self.enter, rows), (self.leave, columns):
             if scales is not None:
                 weights *= scales
