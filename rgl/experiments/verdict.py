@@ -191,7 +191,7 @@ def claims(rows: pd.DataFrame, steps: pd.DataFrame | None = None) -> pd.DataFram
             _growth(linear, "s", ["problem", "n", "sketch_size"]),
             1,
             inf,
-            "Both methods cost time in proportion to s, so the ratio levels off.",
+            "More columns share the cost of reading a dense Θ, but timings vary by about as much.",
         ),
         _judged(
             "Accuracy improves with ℓ",
