@@ -1,6 +1,7 @@
 """The choices of `solve`, made once for a matrix that will meet several right-hand sides."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ class Inverse:
             lu = costs.Factorisation(tidy, columns, memory.available())
             rival = costs.multigrid(tidy, columns // 2) if costs.smooths_well(tidy) else np.inf
             if not lu.costs_under(rival):
-                self.M = preconditioners.amg(self.A) if rival < np.inf else None
+                with suppress(ValueError):  # without M, `solve` makes its own choices
+                    self.M = preconditioners.amg(self.A) if rival < np.inf else None
                 return
         self.M = preconditioners.lu(self.A)
 
