@@ -184,6 +184,7 @@ def test_a_sketch_smaller_than_the_cycle(kind, size):
     assert relative_residual(A, B, repaired.X) <= 1e-8
     assert repaired.sketch_size > size
     assert repaired.notes
+    assert "rounding" not in str(repaired.notes)
 
 
 @pytest.mark.parametrize("theta", [np.zeros((40, N)), np.eye(40, N), np.ones((40, N))])

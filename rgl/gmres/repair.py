@@ -67,6 +67,7 @@ class BasisPlan:
         self.first_beta = self.first_beta or rule.beta
         if rule.confirms and self.theta is not None and PARTED * rule.beta <= self.first_beta:
             self._replace(rule.monitor.steps, stalled=False)
+            rule.promised = np.inf  # the old sketch made that promise
             return True
         return rule.promise_is_broken and self._stops_being_lazy(rule.monitor.steps)
 
