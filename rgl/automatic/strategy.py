@@ -51,7 +51,7 @@ class Strategy:
         self, system: System, options: Options, free: int, choose_M: bool, method: str, single: bool
     ) -> None:
         self.system, self.options, self.free, self.method = system, options, free, method
-        self.columns, self.choose_M = system.B.shape[1], choose_M
+        self.columns = system.B.shape[1]
         self.notes: list[str] = []
         self.best: tuple[float, Operator | None] = (1.0, None)
         self.single = (
@@ -72,9 +72,14 @@ class Strategy:
 
     def move_on(self, step: int, rate: float) -> None:
         """The attempt failed, having lowered the residual by the factor `rate` a step."""
-        self.best = min(self.best, (rate, self.attempt.M), key=lambda pair: pair[0])
+        self._remember(self.attempt.M, rate)
         self.notes.append(f"At step {step} {self.attempt} stalled.")
         self._attempt = None
+
+    def _remember(self, M: Operator | None, rate: float) -> None:
+        """The last attempt uses the M that was fastest."""
+        if rate < self.best[0]:
+            self.best = rate, M
 
     def close(self) -> None:
         """The ladder refers to this object, and would keep the factors until a collection."""
@@ -119,9 +124,8 @@ class Strategy:
         if rival < math.inf and not self.factorisation.costs_under(rival):
             yield from self._if_quick(self._built(partial(preconditioners.amg, operator)), 6)
         # A cost that cannot be counted is mostly far too high.
-        if not self.factorisation.costs_under(
-            PATIENCE * (1 if self.factorisation.can_be_counted else 50)
-        ):
+        patience = PATIENCE * (1 if self.factorisation.can_be_counted else 50)
+        if not self.factorisation.costs_under(patience):
             yield from self._if_quick(self._built(partial(preconditioners.ilu, operator)), 12)
         if self.factorisation.costs_under(math.inf):
             yield from self._direct(lu)
@@ -196,7 +200,7 @@ class Strategy:
         for M in built:
             system, slowest = replace(self.system, M=M), STRONG_RATE if passes else JACOBI_RATE
             rate = probes.rate(system, slowest)
-            self.best = min(self.best, (rate, M), key=lambda pair: pair[0])
+            self._remember(M, rate)
             if rate <= slowest:
                 steps = math.log(min(max(self.options.rtol, 1e-16), 0.1)) / math.log(rate or 1e-16)
                 cost = steps * costs.step(system.A.matrix, self.columns, passes)

@@ -59,7 +59,10 @@ def product_counter(A: Operator, M: object) -> Callable[[], int]:
 
 
 def mixes_columns(A: Operator | None, like: np.ndarray) -> bool:
-    """Find out whether a function treats all columns alike and alone, as then f(X g) = f(X) g."""
+    """Find out whether a function treats all columns alike and alone, as then f(X g) = f(X) g.
+
+    The answer is kept in `A.by_columns`, which lets later steps hand it narrower blocks.
+    """
     if A is None or A.by_columns or not like.size:
         return False
     rng = np.random.default_rng(0)

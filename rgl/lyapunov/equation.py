@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from .. import checks
 from ..automatic import solve
@@ -76,7 +75,7 @@ class Equation:
 
 
 def _entries(name: str, value: Any, n: int) -> Any:
-    if callable(value) or isinstance(value, LinearOperator):
+    if callable(value):  # as a LinearOperator is
         raise ValueError(f"{name} must be a matrix; solve_lyapunov_factored needs only products")
     matrix = checks.matrix(name, value)
     checks.square(name, matrix.shape, n)

@@ -144,16 +144,9 @@ class _Solver:
         """Turn Z to its singular vectors, and drop those that the residual would hardly miss."""
         squares, directions = np.linalg.eigh(Z.conj().T @ Z)
         bounds = 2 * math.prod(self.equation.sizes) * (abs(squares) + 1e-16 * squares[-1])
-        Z = (
-            Z
-            @ directions[
-                :,
-                min(
-                    np.searchsorted(np.hypot.accumulate(bounds), SHARE * self.tolerance / 4),
-                    len(squares) - 1,
-                ) :,
-            ][:, ::-1].copy()
-        )
+        negligible = np.searchsorted(np.hypot.accumulate(bounds), SHARE * self.tolerance / 4)
+        kept = directions[:, min(negligible, len(squares) - 1) :]  # by norms alone, which is cheap
+        Z = Z @ kept[:, ::-1].copy()
         AZ, EZ = map(column_norms, self.equation.images(Z))
         missed = 2 * np.hypot.accumulate((AZ * EZ)[::-1])
         return Z[:, : max(np.count_nonzero(missed > SHARE * self.tolerance), 1)].copy()
