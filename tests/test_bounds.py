@@ -73,6 +73,39 @@ def test_the_cavity_with_its_repeated_outlier(s):
     assert_ordered(true_history(rgl.gl_gmres, A, B, 110), residual_bounds(A, B, 110))
 
 
+def with_repeats(rng, copies, is_complex):
+    """A matrix with the eigenvalues 1, 2, ..., and an orthonormal basis of each eigenspace."""
+    n = sum(copies)
+    S = np.eye(n) + normal(rng, (n, n), is_complex) / np.sqrt(8 * n)
+    Z = np.hstack([np.linalg.qr(part).Q for part in np.split(S, np.cumsum(copies)[:-1], axis=1)])
+    return Z * np.repeat(1.0 + np.arange(len(copies)), copies) @ np.linalg.inv(Z), Z
+
+
+@given(seeds, st.lists(st.sampled_from([1, 2, 3, 70]), min_size=1, max_size=4), st.booleans())
+def test_each_eigenspace_gets_an_orthonormal_basis(seed, copies, is_complex):
+    A, Z = with_repeats(np.random.default_rng(seed), copies, is_complex)
+    assert residual_bounds(A, np.ones(len(A)), 1).kappa == pytest.approx(np.linalg.cond(Z))
+
+
+def test_a_normal_matrix_has_orthonormal_eigenvectors():
+    for A in rgl.problems.convection_diffusion(12, 0, 1), 1j * np.eye(144) + np.ones((144, 144)):
+        assert residual_bounds(A, np.ones(144), 1).kappa == pytest.approx(1)
+
+
+def test_the_cavitys_bounds_do_not_depend_on_rounding():
+    rng = np.random.default_rng(0)
+    A, B, order = rgl.problems.cavity(4), normal(rng, (578, 3)), rng.permutation(578)
+    first, second = residual_bounds(A, B, 100), residual_bounds(A[order][:, order], B[order], 100)
+    assert (first.kappa, second.kappa) == pytest.approx((819.00525, 819.00525))
+    assert_allclose(first.weighted, second.weighted, rtol=5e-3)
+    assert_allclose(first.minimax, second.minimax, rtol=5e-3)
+
+
+def test_small_eigenvalues_beside_a_penalty_are_not_copies():
+    A = np.array([[1.0, 30, 0], [0, 2, 0], [0, 0, 1e20]])
+    assert residual_bounds(A, np.ones(3), 1).kappa == pytest.approx(60, rel=1e-3)
+
+
 def test_the_weighted_bound_is_sharp_for_a_normal_matrix():
     A, B = problem(80)
     A = A + A.T + 2 * sp.eye_array(80)

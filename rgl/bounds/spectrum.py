@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from .. import checks
 from ..checks import Matrix
 from ..operators import Operator
+from .eigenspaces import eigendecomposition
 
 LARGEST_ORDER = 3000
 # Rounding splits a Jordan block into eigenvectors with κ(Z) of 1 / sqrt(eps) or more.
@@ -60,9 +61,7 @@ def _computed(A: Operator) -> Spectrum:
         )
     full: Any = A @ np.eye(n) if A.matrix is None else A.matrix
     full = full.toarray() if sp.issparse(full) else full
-    eig: Any = np.linalg.eigh if scipy.linalg.ishermitian(full) else np.linalg.eig
-    eigenvalues, Z = eig(full)
-    return _from_vectors(eigenvalues, Z, TRUSTED_KAPPA)
+    return _from_vectors(*eigendecomposition(full), TRUSTED_KAPPA)
 
 
 def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray) -> Spectrum:

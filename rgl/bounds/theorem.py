@@ -15,6 +15,7 @@ from . import polynomials
 from .spectrum import Decomposition, SpectrumError, spectrum_of
 
 MOST_ENTRIES = 2e8  # in the basis for the n² eigenvalues of a Lyapunov operator
+SPREAD = 2e-14  # over which the copies of an eigenvalue are laid out: some hundred rounding errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,15 +121,27 @@ def _bounds(
     nodes: np.ndarray, weights: np.ndarray, scale: float, kappa: float, distortion: np.ndarray
 ) -> ResidualBounds:
     steps, total = len(distortion) - 1, weights.sum()
-    # Repeated eigenvalues stay apart. Rounding makes GMRES deflate a repeated outlier again
-    # and again; merged, they would give a curve that only exact arithmetic can keep below.
     nodes = nodes / (abs(nodes).max() or 1)
     worst = polynomials.minimax(nodes, steps)
-    least = polynomials.least_squares(nodes, weights / total, steps)[0]
-    worst = np.maximum(worst, least)  # it is so already, but for that delay
+    least = polynomials.least_squares(*_spread(nodes, weights / total), steps)[0]
+    worst = np.maximum(worst, least)  # it is so already, but for the spread
 
     def inflated(values: np.ndarray) -> np.ndarray:
         return np.where(np.isinf(distortion), 1.0, values) * distortion
 
     weighted = min(scale * np.sqrt(total), kappa) * least
     return ResidualBounds(inflated(weighted), inflated(kappa * worst), distortion, float(kappa))
+
+
+def _spread(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The copies of each eigenvalue spaced evenly over a tiny interval, with equal weights.
+
+    Rounding makes GMRES remove a repeated outlier again and again, as if it were such a cluster.
+    Merged, the copies would give a curve that only exact arithmetic can keep below. Left as they
+    are, they would give one that depends on the processor.
+    """
+    values, group, counts = np.unique(nodes, return_inverse=True, return_counts=True)
+    centres = np.cumsum(counts) - (counts + 1) / 2
+    offsets = (np.arange(len(nodes)) - np.repeat(centres, counts)) / np.repeat(counts, counts)
+    shares = np.bincount(group, weights) / counts
+    return np.repeat(values, counts) * (1 + SPREAD * offsets), np.repeat(shares, counts)
