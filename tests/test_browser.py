@@ -8,11 +8,14 @@ import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import psutil
 import pytest
+from helpers import ROOT
 
 from rgl.cli import main
+from rgl.experiments import runner, website
 
 pytestmark = pytest.mark.browser
 BROWSER = os.environ.get("RGL_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
@@ -92,10 +95,32 @@ def test_the_site_works_on_a_phone_with_no_network(tmp_path):
         page.locator("main ol a").first.click()
         page.locator("a[rel=next]").click()
         assert page.locator("math").first.is_visible()
-        assert not page.locator(".highlight").first.is_visible()
+        assert page.locator("main > .highlight").first.is_visible()
+        assert not page.locator("details .highlight").first.is_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
         for box in page.locator(".sliders").all():
             before = box.locator("img").get_attribute("src")
             box.locator("input").press("ArrowRight")
             assert box.locator("img").get_attribute("src") != before
         assert not faults
+
+
+@pytest.mark.parametrize(
+    ("width", "parts"),
+    [(1280, ".wide, table, pre:not(details pre)"), (360, ".wide")],  # there, tables may scroll
+)
+def test_nothing_on_the_site_is_cut_off(tmp_path, width, parts):
+    from playwright.sync_api import sync_playwright
+
+    copies = [shutil.copy(path, tmp_path) for path in ROOT.glob("notebooks/*.ipynb")]
+    website.write_site(tmp_path, map(Path, copies), runner.PARTS)
+    too_wide = "all => all.filter(x => x.scrollWidth > x.clientWidth + 1).map(x => x.textContent)"
+    cut_off = {}
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        for path in tmp_path.glob("*.html"):
+            page.goto(path.as_uri())
+            if found := page.eval_on_selector_all(f"html, {parts}", too_wide):
+                cut_off[path.name] = [" ".join(text.split())[:60] for text in found]
+    assert not cut_off

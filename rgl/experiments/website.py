@@ -7,7 +7,7 @@ import re
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from html import escape
+from html import escape, unescape
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import tostring
@@ -29,7 +29,9 @@ FINDINGS = ("report", "sensitivity", "the_bound", "when_sketching_lies", "global
 ANCHOR = re.compile(r'(?<=<h\d) id="[^"]*"|<a class="anchor-link".*?</a>')
 # Code and an escaped dollar come first, since a dollar in them begins no formula.
 FORMULA = re.compile(
-    r"(`+).+?\1|\\\$|\$\$(?P<display>.+?)\$\$|\$(?P<inline>(?:[^$\n]|\n(?!\n))+)\$", re.DOTALL
+    r"(`+).+?\1|\\\$|\$\$(?P<display>.+?)\$\$"
+    r"|\$(?P<inline>(?:[^$\n]|\n(?!\n))+)\$(?P<punctuation>[.,;:?]?)",
+    re.DOTALL,
 )
 
 
@@ -75,8 +77,9 @@ def _html(markdown: str) -> str:
     def set_aside(match: re.Match[str]) -> str:
         if match["display"]:
             formulas.append(f'<span class="wide">{_mathml(match["display"], "block")}</span>')
-        elif match["inline"]:
-            formulas.append(_mathml(match["inline"], "inline"))
+        elif match["inline"]:  # outside the formula, its full stop could begin the next line
+            stop = match["punctuation"] and rf"\text{{{match['punctuation']}}}"
+            formulas.append(_mathml(match["inline"] + stop, "inline"))
         else:
             return match[0]
         return f"{mark}x{len(formulas) - 1}x"
@@ -87,9 +90,13 @@ def _html(markdown: str) -> str:
 
 def _mathml(latex: str, display: str) -> str:
     try:
-        text = tostring(convert_to_element(latex, display=display), "unicode")
+        formula = convert_to_element(latex, display=display)
     except Exception:  # it has a class of its own for each fault
         return f"<code>{escape(latex)}</code>"
+    for letter in formula.iter("mi"):
+        if "Α" <= unescape(letter.text or "") <= "Ω":  # Greek capitals are upright, as in TeX
+            letter.set("mathvariant", "normal")
+    text = tostring(formula, "unicode")
     return re.sub(r"&amp;(#x[0-9A-Fa-f]+;)", r"&\1", text)
 
 
