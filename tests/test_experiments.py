@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -126,6 +127,26 @@ def test_the_site_keeps_text_as_text_and_typesets_formulas(tmp_path):
     assert "<h2>Order <math" in page
     assert "<code>$HOME</code>" in page
     assert not [text for text in ("<b>", "<i>", "absent", "https://") if text in page]
+
+
+def test_the_site_folds_only_set_up_plotting_and_solutions(tmp_path):
+    cells = [
+        nbformat.v4.new_code_cell(f"{tag}_code", metadata={"tags": [tag]})
+        for tag in ("setup", "plot", "solution", "parameters", "finding")
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), path := tmp_path / "page.ipynb")
+    website.write_site(tmp_path, [path], {})
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    unfolded = re.sub(r"(?s)<details.*?</details>", "", page)
+    assert len(re.findall(r"\w+_code", page)) == 5
+    assert re.findall(r"\w+_code", unfolded) == ["parameters_code", "finding_code"]
+
+
+def test_a_notebook_says_when_its_text_is_for_other_parameters(capsys):
+    assert experiments.as_written({"level": 5, "seed": 1}, level=5)
+    assert not capsys.readouterr().out
+    assert not experiments.as_written({"level": 4, "lid": "leaky"}, level=5, lid="leaky")
+    assert "describes level = 5. " in capsys.readouterr().out
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")

@@ -3,10 +3,12 @@
 import warnings
 
 import nbformat
+import papermill
 import pytest
 from helpers import ROOT
 
 from rgl import experiments
+from rgl.experiments.runner import NOTEBOOKS
 
 QUICK = {
     "start_here": {},
@@ -34,6 +36,15 @@ def run(name, folder, **parameters):
             if "parameters" in cell.metadata.get("tags", []):
                 namespace |= QUICK[name] | parameters | {"output": str(folder)}
     return namespace
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_papermill_sees_every_parameter(name):
+    path, assigned = ROOT / f"notebooks/{name}.ipynb", {}
+    for cell in nbformat.read(path, 4).cells:
+        if "parameters" in cell.metadata.get("tags", []):
+            exec(cell.source, {}, assigned)
+    assert papermill.inspect_notebook(path).keys() == assigned.keys()
 
 
 @pytest.fixture(autouse=True)

@@ -138,6 +138,7 @@ def test_notebooks_are_committed_ready_to_read(name):
     assert ["parameters" in cell.metadata.get("tags", []) for cell in code].count(True) == 1
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert not any(output.get("name") == "stderr" for cell in code for output in cell.outputs)
+    assert "are not checked for this run" not in str([cell.outputs for cell in code])
     assert not re.search(
         r"site-packages|[\s\"']/(home|tmp|root|Users)/", path.read_text(encoding="utf-8")
     )

@@ -1,6 +1,6 @@
 """What the notebooks are built from: parameters, sweeps, tables, saved output and sliders."""
 
-from .notebook import Between, Output, coerce
+from .notebook import Between, Output, as_written, coerce
 from .sources import cavity_source, model_source
 from .store import stored_rows
 from .sweeps import linear_sweep, lyapunov_sweep
@@ -10,6 +10,7 @@ from .widgets import explore, sliders
 __all__ = [
     "Between",
     "Output",
+    "as_written",
     "cavity_source",
     "coerce",
     "explore",

@@ -32,10 +32,11 @@ def method_name(row: Any) -> str:
     return ("Gl-GMRES" if row.method == "gl" else "RGl-GMRES") + form
 
 
-def paper_table(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
+def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = False) -> pd.DataFrame:
     """Methods and ℓ down, numbers of columns across, at the "sketched" or the "true" stop.
 
-    Res is the true ‖R‖_F at that stop, and CPU is elapsed time.
+    Res is the true ‖R‖_F at that stop, and CPU is elapsed time. With `tall`, the numbers of columns
+    go down too, so that any number of them fits on a page.
     """
     prefix = {"sketched": "sketched_", "true": ""}[stop]
     parts = {}
@@ -54,4 +55,4 @@ def paper_table(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
         parts[f"s = {s}"] = pd.DataFrame(
             cells, pd.MultiIndex.from_arrays(index, names=["Method", "ℓ"])
         )
-    return pd.concat(parts, axis=1)
+    return pd.concat(parts) if tall else pd.concat(parts, axis=1)
