@@ -147,6 +147,27 @@ def test_the_command_says_what_it_read(capsys):
     assert summary["error_estimate"] < 1e-14
 
 
+def test_a_doubt_about_a_table_is_printed_and_a_flag_settles_it(capsys):
+    A, B = (str(DATA / "awkward" / name) for name in ("header_j_k.csv", "first_column_counts.csv"))
+    assert main(["solve", A, B, "--json"]) == 0
+    out, err = capsys.readouterr()
+    described = json.loads(out)["inputs"]
+    assert (described["A"]["warnings"], described["B"]["shape"]) == ([], [3, 2])
+    assert "--b-index yes" in described["B"]["warnings"][0]
+    assert err == f"rgl: warning: {B}: {described['B']['warnings'][0]}\n"
+    for command in "solve", "lyapunov":
+        assert main([command, A, B, "--json", "--b-index", "yes", "--a-layout", "triplets"]) == 0
+        out, err = capsys.readouterr()
+        assert (json.loads(out)["inputs"]["B"]["shape"], err) == ([3, 1], "")
+    assert main(["lyapunov", A, B, "--mass", A, "--mass-layout", "dense"]) == 2
+
+
+def test_a_huge_empty_matrix_is_refused(tmp_path, capsys):
+    (path := tmp_path / "empty.txt").write_text("1 1 2.5\n5000000 5000000 1.5\n")
+    assert main(["solve", str(path), "--random-rhs", "1"]) == 2
+    assert "2 nonzeros in 5000000 rows" in capsys.readouterr().err
+
+
 def test_a_singular_matrix_exits_with_1(capsys):
     np.save("singular.npy", np.ones((4, 4)))
     assert main(["solve", "singular.npy", "--random-rhs", "1"]) == 1

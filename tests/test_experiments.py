@@ -142,6 +142,14 @@ def test_the_site_folds_only_set_up_plotting_and_solutions(tmp_path):
     assert re.findall(r"\w+_code", unfolded) == ["parameters_code", "finding_code"]
 
 
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    table = pd.DataFrame({"=notes": ["=1+1", "@x", "-cmd", "-1.5", "a=b"], "x": -np.arange(5.0)})
+    experiments.Output(tmp_path, "some").table("rows", table)
+    saved = pd.read_csv(tmp_path / "some_rows.csv")
+    assert list(saved["'=notes"]) == ["'=1+1", "'@x", "'-cmd", "-1.5", "a=b"]
+    assert list(saved.x) == list(table.x)
+
+
 def test_a_notebook_says_when_its_text_is_for_other_parameters(capsys):
     assert experiments.as_written({"level": 5, "seed": 1}, level=5)
     assert not capsys.readouterr().out

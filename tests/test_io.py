@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rgl.io import load_ifiss, read_matrix, write_matrix
+from rgl.io import ReadingWarning, load_ifiss, read_matrix, write_matrix
 
 LEVEL_4 = ROOT / "data/ifiss/cavity_level4.mat"
 BANNER = "%%MatrixMarket matrix "
@@ -254,6 +254,7 @@ HB = "title\n 3 1 1 1 0\nRUA 2 2 3 0\n(3I2) (3I2) ({})\n 1 3 4\n 1 2 2\n{}\n"
     ],
     ids=itertools.count(),
 )
+@pytest.mark.filterwarnings("ignore::rgl.io.ReadingWarning")  # that triplets may be a dense table
 def test_ways_to_write_one_matrix(read, content):
     assert_array_equal(read(content), [[150, 0], [-3, 0.5]])
 
@@ -267,17 +268,17 @@ def test_pattern_and_integer(read):
 
 def test_the_role_settles_three_columns(read):
     content = "1 1 5\n2 2 6\n3 1 7\n1 2 8\n"
-    with pytest.raises(ValueError, match="ambiguous"):
-        read(content)
+    with pytest.warns(ReadingWarning, match="triplets"):
+        assert read(content).shape == (4, 3)
     assert_array_equal(read(content, square=True), [[5, 8, 0], [0, 6, 0], [7, 0, 0]])
     assert read(content, rows=4).shape == (4, 3)
     assert read(content, rows=3).shape == (3, 2)
     assert read("4 1 0\n1 4 1\n0 1 4\n", square=True)[0, 0] == 4
-    assert read("1 1 1\n" * 5).shape == (5, 3)
+    assert read("1.0 1.0 1.0\n" * 5).shape == (5, 3)
     sized = "2 2 3\n1 1 5\n2 1 6\n2 2 7\n"
     assert_array_equal(read(sized, square=True), [[5, 0], [6, 7]])
-    with pytest.raises(ValueError, match="ambiguous"):
-        read("1 1 5\n2 2 6\n3 3 7\n", square=True)
+    with pytest.warns(ReadingWarning, match="triplets"):
+        assert read("1 1 5\n2 2 6\n3 3 7\n", square=True)[0, 2] == 5
 
 
 def huge_npy():
@@ -318,8 +319,6 @@ def huge_hdf5():
         ("1,5\n2,25\n3,75\n", "ambiguous"),
         ("1,500\t2\n3\t4\n", "ambiguous"),
         ("1.234,5;2\n3;4\n", "ambiguous"),
-        ("0,1\n0.5,0.25\n1.5,2.5\n", "ambiguous"),
-        ("id,x\n1,0.5\n2,0.25\n3,1.5\n4,2.5\n", "ambiguous"),
         ("1.0,2\n3\n4,5\n", "line 2 has 1"),
         ("1.0,,2\n3,4,5\n", "line 1, column 2"),
         ("1O,2\n3,4.5\n", "'1O' is not a number"),

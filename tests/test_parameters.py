@@ -5,7 +5,7 @@ import warnings
 import nbformat
 import papermill
 import pytest
-from helpers import ROOT
+from helpers import DATA, ROOT
 
 from rgl import experiments
 from rgl.experiments.runner import NOTEBOOKS
@@ -66,6 +66,10 @@ def no_pictures(monkeypatch):
         ("global_or_block", {"contrast": 0}),
         ("gramians", {"order": 1}),
         ("which_solver", {"load_cases": 1}),
+        (
+            "your_own_matrix",
+            {"matrix_path": DATA / "awkward/companion.csv", "matrix_header": False},
+        ),
     ],
 )
 def test_a_result(name, parameters, tmp_path):

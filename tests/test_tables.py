@@ -1,22 +1,23 @@
-"""A table comes back equal, or is refused."""
+"""A table comes back right, or with a warning or a refusal whose advice makes it right."""
 
-import csv
+import gzip
 import io
-import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse as sp
+import written_tables
 from helpers import DATA
 from numpy.testing import assert_array_equal
 
-from rgl.io import matrix_market, read_matrix, text
+from rgl.io import ReadingWarning, matrix_market, read_matrix, text
 
+pytestmark = pytest.mark.filterwarnings("error::rgl.io.ReadingWarning")
 AWKWARD = DATA / "awkward"
 SMALL = np.array([[4.5, 1.5, 0], [0, 3.5, 0], [0, 0, 2.5]])
-SEPARATORS = ",", ";", "\t", " "
 
 
 @pytest.fixture
@@ -31,75 +32,131 @@ def read(tmp_path):
     return read
 
 
-def check(read, content, expected, role, must_be_read):
-    try:
-        found = read(content, **role)
-    except ValueError:
-        assert not must_be_read, content
-    else:
-        assert_array_equal(found, expected, content)
+def outcome(read, content, **options):
+    """The matrix, or None if it is refused; and all that was said."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            return read(content, **options), " ".join(str(x.message) for x in caught)
+        except ValueError as error:
+            return None, str(error)
 
 
-def numbers(rng, shape, kind):
-    whole = rng.integers(2, 30, shape) * rng.choice([-1, 1], shape)
-    return {"fractions": rng.standard_normal(shape), "whole": 1.0 * whole, "integers": whole}[kind]
+@pytest.mark.parametrize("writer", [written_tables.dense, written_tables.triplets])
+@pytest.mark.parametrize("seed", range(20))
+def test_right_or_with_advice_that_makes_it_right(read, writer, seed):
+    for content, matrix, truth, is_plain in writer(seed):
+        for shape in written_tables.shapes(matrix):
+            found, said = outcome(read, content, **shape)
+            assert not (is_plain and said), content
+            if not np.array_equal(found, matrix):
+                advice = {name: value for name, value in truth.items() if f"{name}=" in said}
+                assert advice, content
+                assert_array_equal(outcome(read, content, **shape, **advice)[0], matrix, content)
+        assert_array_equal(read(content, **truth), matrix, content)  # and with no warning
 
 
-def dense_tables(X):
-    """Each with whether it must be read."""
-    names = [f"load{k}" for k in range(X.shape[1])]
-    for sep, index, header in itertools.product(SEPARATORS, (True, False), (True, False, names)):
-        yield (
-            pd.DataFrame(X).to_csv(sep=sep, index=index, header=header),
-            sep == "," and index and header,
-        )
-    yield pd.DataFrame(X).rename_axis("node").to_csv(), True
-    yield pd.DataFrame(X, range(1, len(X) + 1), names).to_csv(), True
-    yield pd.DataFrame(X, columns=names).to_csv(index=False), True
-    for sep, header, comments in itertools.product(", ", ("", "{} {}"), ("# ", "")):
-        header = header.format(*X.shape).replace(" ", sep)
-        np.savetxt(stream := io.StringIO(), X, delimiter=sep, header=header, comments=comments)
-        yield stream.getvalue(), comments
-    csv.writer(stream := io.StringIO()).writerows([names, *X.tolist()])
-    yield stream.getvalue(), True
+TOEPLITZ = [[0, 1, 2, 3], [1, 0, 1, 2], [2, 1, 0, 1], [3, 2, 1, 0]]
+SQUARE = {"square": True}
 
 
-@pytest.mark.parametrize("kind", ["fractions", "whole", "integers"])
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 9])
-def test_dense(read, n, kind):
-    for s in sorted({1, 2, 3, 4, n}):
-        X = numbers(np.random.default_rng([n, s]), (n, s), kind)
-        for content, must_be_read in dense_tables(X):
-            for role in [{}, {"rows": n}] + [{"square": True}] * (n == s):
-                check(read, content, X, role, must_be_read and (role or kind == "fractions"))
+@pytest.mark.parametrize(
+    ("name", "options", "expected", "advice"),
+    [
+        ("one_two_three_four.txt", {}, [[1, 2], [3, 4]], ""),
+        ("b_0_to_3.txt", {}, [[0], [1], [2], [3]], "header=True"),
+        ("b_0_to_3.txt", {"rows": 4}, [[0], [1], [2], [3]], ""),
+        ("unit_vector.txt", {}, [[0], [0], [0], [1]], "header=True"),
+        ("toeplitz.csv", {}, TOEPLITZ, "index=True"),
+        ("toeplitz.csv", SQUARE, TOEPLITZ, "layout"),
+        ("zeros_first.csv", {}, [[0, 0]] * 250 + [[0.5, 1.5]] * 50, ""),
+        ("first_column_counts.csv", {"rows": 3}, [[1, 0.5], [2, 1.5], [3, 2.5]], "index=True"),
+        ("first_column_counts.csv", {"index": True}, [[0.5], [1.5], [2.5]], ""),
+        ("three_unit_vectors.txt", {}, np.eye(6, 3), ""),
+        ("first_triplet_0_1_2.txt", SQUARE, [[0, 2, 0.5], [1.5, 3.5, 0], [0.5, 0, 2.5]], "header"),
+        ("header_j_k.csv", SQUARE, SMALL, ""),
+        ("b_starts_with_0.txt", {}, [[0.5], [1], [1.5]], "header=False"),
+        ("b_starts_with_0.txt", {"rows": 4}, [[0], [0.5], [1], [1.5]], ""),
+        ("b_starts_with_0.txt", {"rows": 3}, [[0.5], [1], [1.5]], ""),
+        ("companion.csv", {}, [[-4, -0.5]], "header=False"),
+        ("companion.csv", SQUARE, [[0, 1], [-4, -0.5]], ""),
+        ("number_in_comment.txt", SQUARE, SMALL, ""),
+        ("last_entry_first.txt", SQUARE, [[1.5, 0.5, 0], [0.5, 2.5, 0], [0, 0, 1]], ""),
+        ("complex_R_X.csv", SQUARE, SMALL + np.diag([1j, 0, 0]), 'layout="triplets"'),
+        ("size_line_from_0.txt", SQUARE, SMALL - np.diag([0.5, 0, 0]), "header=False"),
+        ("truncated.txt", SQUARE, [[2, -1, 0], [-1, 2, -1], [0, 0, 7]], "truncated"),
+        ("header_after_sep_line.csv", SQUARE, SMALL, ""),
+        ("spaced_banner.mtx", {}, [[4.5, 1.5], [1.5, 3.5]], ""),
+    ],
+)
+def test_tables_that_invite_a_wrong_reading(read, name, options, expected, advice):
+    found, said = outcome(read, (AWKWARD / name).read_bytes(), **options)
+    assert_array_equal(found, expected)
+    assert advice in said if advice else not said
 
 
-@pytest.mark.parametrize("kind", ["fractions", "integers"])
-@pytest.mark.parametrize("first", [0, 1])
-@pytest.mark.parametrize("n", [2, 3, 4, 7])
-def test_triplets(read, n, first, kind):
-    for seed in range(4):
-        rng = np.random.default_rng([n, seed])
-        pattern = (rng.random((n, n)) < 0.3) | np.eye(n, dtype=bool)[rng.permutation(n)]
-        A = sp.coo_array(numbers(rng, (n, n), kind) * pattern)
-        table = pd.DataFrame({"row": A.row + first, "col": A.col + first, "value": A.data})
-        table = table.sample(frac=1, random_state=seed, ignore_index=True) if seed % 2 else table
-        forms = [
-            (table[list(order)].to_csv(index=index), True)
-            for order in itertools.permutations(table)
-            for index in (True, False)
-        ]
-        unnamed = table.set_axis(range(3), axis=1)
-        for sep, index, header in itertools.product(SEPARATORS, (True, False), (True, False)):
-            is_default = sep == "," and header and A.nnz > 4 and (index or kind == "fractions")
-            forms.append((unnamed.to_csv(sep=sep, index=index, header=header), is_default))
-        for sep, sizes in itertools.product(", ", [(n,), (n, n), (n, A.nnz), (n, n, A.nnz)]):
-            lines = unnamed.to_csv(sep=sep, index=False, header=False)
-            forms.append(
-                (sep.join(map(str, sizes)) + "\n" + lines, kind == "fractions" and A.nnz > n > 2)
-            )
-        for content, must_be_read in forms:
-            check(read, content, A.toarray(), {"square": True}, must_be_read)
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("a,b\nN/m,kg\n1.5,2\n3,4.5\n", {}),
+        ("a,b\n-,-\n1.5,2\n3,4.5\n", {"header": True}),
+        ("a,remark,b\n1.5,checked,2\n3,n/a,4.5\n", {}),
+        ("left 1.5 2\nright 3 4.5\n", {}),
+        ('"V1" "V2"\n"1" 1.5 2\n"2" 3 4.5\n', {}),
+        ("node,a,b\n1,1.5,2\n2,3,4.5\n", {}),
+        (",0.25,0.5\n0,1.5,2\n1,3,4.5\n", {}),
+        ("```\n1.5 2\n3 4.5\n```\n", {}),
+        ("0.25,0.5\n1.5,2\n3,4.5\n", {"header": True}),
+        ("# a,b\n1.5,2\n3,4.5\n", {"header": True}),
+        ("2020-01,1.5,2\n2020-02,3,4.5\n", {"index": True}),
+        (",b\n1.5,2\n3,4.5\n", {"index": False}),
+    ],
+)
+def test_margins(read, content, options):
+    assert_array_equal(read(content, **options), [[1.5, 2], [3, 4.5]])
+
+
+def test_a_title_above_a_single_column(read):
+    assert_array_equal(read('Loads of 2024\n""\nload\n1.5\n2.5\n'), [[1.5], [2.5]])
+
+
+def test_options_are_obeyed(read):
+    entries = "2 2 3.5\n1 1 4.5\n"
+    assert read(entries, layout="dense").shape == (2, 3)
+    assert read(entries, layout="triplets").shape == (2, 2)
+    assert read(entries, layout="triplets", rows=5).shape == (5, 2)
+    assert read("row,col,value\n1,1,4.5\n", layout="dense").shape == (1, 3)
+    assert read("1,5\n2,25\n3,75\n", layout="dense").shape == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        ("1 2\n", {"layout": "sparse"}, "layout must be"),
+        ("1 2\n", {"header": 0}, "header must be"),
+        ("1 2\n", {"header": True}, "no row of numbers"),
+        ("1\n2\n", {"index": True}, "no column of numbers"),
+        ("a b\n1 2\n", {"header": False}, "'a' is not a number"),
+        ("1.5 1 2\n", {"layout": "triplets"}, "whole row"),
+        ("10 20\n1.5 2\n3 4.5\n", SQUARE, "square.*header=True"),
+        ("%%MatrixMarket matrix array real general\n1 1\n2\n", {"index": True}, "for tables"),
+    ],
+)
+def test_options_that_cannot_be_obeyed(read, content, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(content, **options)
+
+
+def test_a_line_of_100000_digits(read):
+    with pytest.raises(ValueError, match="line 2"):
+        read(f"1.5\n{'1' * 100_000}x\n")
+    assert read(f"0.{'0' * 100_000}1\n2\n").tolist() == [[0], [2]]
+
+
+@pytest.mark.parametrize("filler", ["\n", " \n", "# \n"])
+def test_lines_keep_their_numbers_after_a_million_empty_ones(read, filler):
+    content = f"{filler * 10**6}1.5 2\n{filler * 10**6}3 x\n"
+    with pytest.raises(ValueError, match="line 2000002, column 2"):
+        read(gzip.compress(content.encode(), 1))
 
 
 @pytest.mark.parametrize(
@@ -118,13 +175,12 @@ def test_triplets(read, n, first, kind):
 )
 @pytest.mark.parametrize("role", [{}, {"square": True}])
 def test_awkward_files(read, name, expected, role):
-    assert_array_equal(read((AWKWARD / name).read_bytes(), **role), expected)
+    assert_array_equal(outcome(read, (AWKWARD / name).read_bytes(), **role)[0], expected)
 
 
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("rhs_named_index.csv", "'node'"),
         ("first_cell_na.csv", "#N/A"),
         ("abaqus_matrix_input.mtx", "Abaqus.*COORDINATE"),
         ("freefem.txt", "FreeFEM"),
@@ -143,27 +199,18 @@ def test_awkward_refusals(name, cause):
         (pd.Series([1.5, None, 2.5], name="b").to_csv(index=False), "line 3"),
         ("1.5,2.5\n,\n3.5,4.5\n", "line 2"),
         ("NA\n1.5\n2.5\n", "'NA'"),
+        ("load\nn/a\n2.5\n", "'n/a'"),
+        ("load\nabout 1.5\n2.5\n", "line 2 is left out"),
+        ("load\n-\n2.5\n", "line 2 is left out"),
+        ("x 0 1\ny 2 3\nz 4 5\n", "line 1 is left out"),
+        ("0 1\n1 2 3 4.5\n", "size line"),
         ("3 3 6\n1 1 4.5\n2 2 3.5\n1 3 1.5\n3 1 1.5\n", "truncated"),
         ("3 3 6\n1 1 4.5 1\n2 2 3.5 1\n", "size line"),
     ],
 )
 def test_nothing_goes_missing_in_silence(read, content, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises((ValueError, ReadingWarning), match=cause):
         read(content, square=True)
-
-
-@pytest.mark.parametrize("integer", [">i4", ">i8"])
-@pytest.mark.parametrize("scalar", [">f8", ">c16", ">f4"])
-def test_petsc(read, integer, scalar):
-    A, b = sp.csr_array(SMALL), [10, 0, 20]
-    parts = [[1211216, 3, 3, 4, *np.diff(A.indptr), *A.indices], A.data, [1211214, 3], b]
-    content = b"".join(
-        np.array(x, t).tobytes() for x, t in zip(parts, [integer, scalar] * 2, strict=True)
-    )
-    assert_array_equal(read(content, square=True), SMALL)
-    assert_array_equal(read(content, rows=3), b)
-    with pytest.raises(ValueError, match="truncated"):
-        read(content[:-3])
 
 
 @pytest.mark.parametrize(

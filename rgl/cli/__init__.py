@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from ..runtime import memory
 from . import equations, notebooks
-from .outputs import one_line
+from .inputs import one_line
 
 
 class _Parser(argparse.ArgumentParser):

@@ -21,7 +21,7 @@ from ..lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_lyapunov_l
 from ..result import AccuracyWarning, Cause, Result, Status
 from ..runtime import doubts, memory
 from ..sketches import DEFAULT_KIND, KINDS
-from .inputs import Inputs, split
+from .inputs import Inputs, add_table_flags, role_of, split
 from .outputs import chatter_to_stderr, report
 
 DENSE_UP_TO = 1000
@@ -66,7 +66,8 @@ def add_commands(commands: Any) -> None:
         default="auto",
         help="applied on the right; by default auto",
     )
-    parser.set_defaults(run=run_solve, E=None, factor=None)
+    add_table_flags(parser, {"a": "A_FILE", "b": "B_FILE"})
+    parser.set_defaults(run=run_solve, E=None, factor=None, discrete=False)
 
     methods = "auto", "rgl", "gl", "factored", "low-rank"
     parser = _command(commands, "lyapunov", "A X E^H + E X A^H + B B^H = 0", methods)
@@ -88,6 +89,7 @@ def add_commands(commands: Any) -> None:
         help="solve A X A^H - E X E^H + B B^H = 0; by default not",
     )
     add("-z", "--factor", type=Path, metavar="Z_FILE", help="save Z with X = Z Z^H; by default not")
+    add_table_flags(parser, {"a": "A_FILE", "b": "B_FILE", "mass": "E_FILE"})
     parser.set_defaults(run=run_lyapunov)
 
 
@@ -114,7 +116,7 @@ def _call(
 
 def run_solve(options: Namespace) -> int:
     inputs = Inputs(options)
-    A = inputs.read("A", options.A, Role(square=True))
+    A = inputs.read("A", options.A, role_of(options, "a", square=True))
     B = inputs.right_hand_side(A.shape[0])
     _check_room(options, A, B, math.prod(B.shape[1:]))
     M = None if options.preconditioner == "none" else options.preconditioner
@@ -123,14 +125,15 @@ def run_solve(options: Namespace) -> int:
 
 def run_lyapunov(options: Namespace) -> int:
     (path, name), is_dual = split(options.A), options.gramian == "observability"
-    is_model = name is None and options.B is None and {"A", "B"} <= (names := names_in(path))
-    if is_model:
+    is_alone = name is None and options.B is None
+    names = names_in(path, role_of(options, "a", square=True)) if is_alone else set()
+    if is_model := {"A", "B"} <= names:
         options.A, options.E = f"{path}:A", options.E or (f"{path}:E" if "E" in names else None)
         options.B = f"{path}:{'C' if is_dual else 'B'}" if options.random_rhs is None else None
     inputs = Inputs(options)
-    A = inputs.read("A", options.A, Role(square=True))
+    A = inputs.read("A", options.A, role_of(options, "a", square=True))
     n = A.shape[0]
-    E = inputs.read("E", options.E, Role(True, n)) if options.E else None
+    E = inputs.read("E", options.E, role_of(options, "mass", True, n)) if options.E else None
     if E is not None and not (sp.csr_array(E) - sp.eye_array(n)).count_nonzero():
         E = None
     if is_model and is_dual and options.B:

@@ -1,6 +1,7 @@
 """The matrices that a command reads, and what it says of them."""
 
-from argparse import Namespace
+import sys
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,32 @@ import scipy.sparse as sp
 
 from .. import checks
 from ..io.read import read_described
-from ..io.variable import Role
+from ..io.variable import LAYOUTS, Role
 from ..io.write import check_destination
 from ..runtime import memory
 
 PLOTS = (".png", ".pdf", ".svg")
+MOST_EMPTY_ROWS = 10**6  # an A with more, and little else, would take minutes to prove singular
+ANSWERS = {"yes": True, "no": False, None: None}
+
+
+def add_table_flags(parser: ArgumentParser, files: dict[str, str]) -> None:
+    """`files` has the word in each file's flags, and its name in the usage."""
+    add = parser.add_argument_group("how a table of text is read").add_argument
+    answers, default = ("yes", "no"), "by default as it looks"
+    for word, file in files.items():
+        add(f"--{word}-layout", choices=LAYOUTS, help=f"the layout of {file}; {default}")
+        add(f"--{word}-header", choices=answers, help=f"is its first line labels? {default}")
+        add(f"--{word}-index", choices=answers, help=f"is its first column labels? {default}")
+
+
+def role_of(options: Namespace, word: str, square: bool = False, rows: int | None = None) -> Role:
+    layout, header, index = (getattr(options, f"{word}_{x}") for x in ("layout", "header", "index"))
+    return Role(square, rows, layout, ANSWERS[header], ANSWERS[index], flag=f"--{word}-")
+
+
+def one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def split(argument: str) -> tuple[str, str | None]:
@@ -41,22 +63,31 @@ class Inputs:
             taken[path.resolve()] = "another output"
 
     def read(self, label: str, argument: str, role: Role) -> Any:
-        matrix, form, assumed = read_described(*split(argument), role)
+        matrix, form, assumed, doubts = read_described(*split(argument), role)
+        for doubt in doubts:
+            print(one_line(f"rgl: warning: {argument}: {doubt}"), file=sys.stderr)
         if label == "A" and (half := _triangle(matrix)):
             assumed.append(f"A is {half} triangular, and may be half of a symmetric matrix")
         nonzeros = np.count_nonzero(matrix.data if sp.issparse(matrix) else matrix)
+        n = matrix.shape[0]
+        if label == "A" and not self.options.discrete and n > 10 * nonzeros + MOST_EMPTY_ROWS:
+            raise ValueError(
+                f"{argument}: A is singular, with only {nonzeros} nonzeros in {n} rows; "
+                "check its size and its indices"
+            )
         self.described[label] = {
             "file": argument,
             "format": form,
             "shape": matrix.shape,
             "nonzeros": int(nonzeros),
             "assumed": assumed,
+            "warnings": doubts,
         }
         return matrix
 
     def right_hand_side(self, n: int) -> Any:
         if self.options.B is not None:
-            return self.read("B", self.options.B, Role(rows=n))
+            return self.read("B", self.options.B, role_of(self.options, "b", rows=n))
         s = checks.whole_number("--random-rhs", self.options.random_rhs, 1)
         memory.require(8 * n * s, "B", "lower --random-rhs")
         return np.random.default_rng(self.options.seed).standard_normal((n, s))

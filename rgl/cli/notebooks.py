@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..runtime.files import bundled
-from .outputs import one_line
+from .inputs import one_line
 
 BAD_INPUT = ("ValueError", "SpectrumError", "FileNotFoundError", "IsADirectoryError", "MemoryError")
 

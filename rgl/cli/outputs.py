@@ -16,17 +16,13 @@ import numpy as np
 from ..io import write_matrix
 from ..result import Result
 from ..runtime.files import atomic
-from .inputs import Inputs
+from .inputs import Inputs, one_line
 
 SUMMARY = (
     "converged", "message", "iterations", "residual", "relative_residual", "residual_is_estimate",
     "seconds", "method", "preconditioner", "restart", "sketch", "sketch_size", "precision",
     "batch_size", "notes", "error_estimate", "products",
 )  # fmt: skip
-
-
-def one_line(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 @contextmanager

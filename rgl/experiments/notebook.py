@@ -114,4 +114,10 @@ class Output:
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         with atomic(self.path(f"{name}.csv")) as stream:
-            table.to_csv(stream, index=False)
+            table.map(_as_text).rename(columns=_as_text).to_csv(stream, index=False)
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
+    is_formula = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
+    return f"'{cell}" if is_formula and not re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?", cell) else cell

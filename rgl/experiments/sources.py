@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from .. import problems
 from ..io import load_ifiss, read_matrix
 from ..io.read import names_in
+from ..io.variable import Role
 from ..runtime.files import bundled
 
 
@@ -57,5 +58,6 @@ def model_source(path: str, n0: int) -> tuple[Any, np.ndarray, np.ndarray, Any]:
     )
     if C.shape[1] != n:
         raise ValueError(f"{path}: C must have {n} columns, but has shape {C.shape}")
-    E = read_matrix(path, "E", square=True, rows=n) if "E" in names_in(path) else sp.eye_array(n)
+    has_mass = "E" in names_in(path, Role())
+    E = read_matrix(path, "E", square=True, rows=n) if has_mass else sp.eye_array(n)
     return A, B.T, C, sp.csr_array(E)

@@ -5,12 +5,12 @@ import gzip
 import io
 import lzma
 import tarfile
-from itertools import islice
 from pathlib import PurePosixPath
 from typing import Any, BinaryIO
 
 from ..runtime import memory
 from . import (
+    foreign,
     harwell_boeing,
     hdf5,
     matlab,
@@ -61,7 +61,7 @@ def variables(stream: BinaryIO, role: Role) -> tuple[str, Variables]:
             return variables(_unpacked(codec.open(stream)), role)
     if head[257:262] == b"ustar":
         return "archive", _archive(stream, role)
-    if hdf5.SIGNATURE in (head[:8], head[512:520]):
+    if hdf5.recognises(stream):
         return "HDF5", hdf5.read(stream)
     if head.startswith(b"\x93NUMPY"):
         return "NumPy", npy.read_npy(stream)
@@ -69,20 +69,20 @@ def variables(stream: BinaryIO, role: Role) -> tuple[str, Variables]:
         return "NumPy", npy.read_npz(stream)
     if integer := petsc.integer_type(head):
         return "PETSc binary", petsc.read(_whole(stream), integer)
+    foreign.refuse(head, foreign.BINARY)
     if matlab.is_version_5(head) or matlab.is_version_4(head):
         return "MAT", matlab.read(stream)
-    if head.startswith(b"Octave-1-"):
-        raise ValueError("Octave's own binary format is not supported: use save -v7")
     if (encoding := text.encoding_of(head)) is None:
         raise ValueError("it is truncated, or in no known format")
     data = text.decode(_whole(stream), encoding)
     if banner := matrix_market.banner(data):
         return "Matrix Market", matrix_market.read(data, banner)
-    top = [line.text for line in islice(text.lines(data), 12)]
+    top = data[:4096].decode(errors="replace").split("\n")[:12]
     for name, reader in ("Octave text", octave_text), ("Harwell-Boeing", harwell_boeing):
         if reader.recognises(top):
-            return name, reader.read(data.decode(errors="replace").split("\n"))
-    numbers = table.read(data)
+            return name, reader.read(data.decode(errors="replace"))
+    foreign.refuse(data[:1024], foreign.TEXT)
+    numbers = table.read(data, role)
     del data
     return "table", {"": readings.read(numbers, role)}
 

@@ -1,5 +1,6 @@
 """HDF5 files: MAT version 7.3, Octave's ``-hdf5``, and plain datasets."""
 
+import io
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -10,6 +11,18 @@ from .variable import Variable, Variables, check_size, from_columns
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NUMERIC = ("double", "single", "logical", "int", "uint")
+
+
+def recognises(stream: BinaryIO) -> bool:
+    """The signature follows a user block of 0, 512, 1024, 2048, ... bytes."""
+    size, at = stream.seek(0, io.SEEK_END), 0
+    while at < size:
+        stream.seek(at)
+        if stream.read(8) == SIGNATURE:
+            break
+        at = 2 * at or 512
+    stream.seek(0)
+    return at < size
 
 
 def read(stream: BinaryIO) -> Variables:

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from contextlib import suppress
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -80,13 +81,25 @@ def read(stream: BinaryIO) -> Variables:
         return value
 
     found: Variables = {}
-    stream.seek(0)
-    for name, shape, kind in scipy.io.whosmat(stream):
+    for name, shape, kind in _listing(stream):
         if kind == "struct":
             found |= _members(name, load(name, shape, kind))
         elif kind.startswith(_NUMERIC) and not name.startswith("__"):
             found[name] = Variable(shape, partial(load, name, shape, kind))
     return found
+
+
+def _listing(stream: BinaryIO) -> list[tuple[str, tuple[int, ...], str]]:
+    """Each variable's name, shape and class, but for objects, on which `whosmat` fails."""
+    stream.seek(0)
+    with suppress(TypeError):
+        return list(scipy.io.whosmat(stream))
+    stream.seek(0)
+    listing = []
+    for _, alone in scipy.io.matlab.varmats_from_mat(stream):
+        with suppress(TypeError):
+            listing += scipy.io.whosmat(alone)
+    return listing
 
 
 def _members(name: str, value: Any) -> Variables:

@@ -22,35 +22,38 @@ from .variable import Variable, Variables, check_size, from_triplets, mirrored
 WIDTHS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 LARGE = 2**22  # bytes
+COMMENTS = re.compile(rb"(?:\s++|%.*+)*+")
+BANNER = re.compile(
+    rb"""^[ \t]*+(?:
+        %%matrixmarket  # as it should be
+        | [% \t]*+ matrixmarket (?:[ \t]+(?:matrix|vector) | [ \t]*$)
+        | [% \t]*+ matrix[ _-]market [ \t]+ matrix [ \t]+ (?:coordinate|array)
+        | \#[%\# \t]*+ matrix[ _-]?market .* (?:symmetric|hermitian)  # a table would lose half
+    )""",
+    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+)
 
 
 def banner(data: bytes) -> Line | None:
-    """It may stand anywhere among the comments at the top."""
-    for line in text.lines(data):
-        if re.match(
-            r"[\s%]*matrixmarket(\s+(matrix|vector)|\s*$)|\s*%%matrixmarket",
-            line.text,
-            re.IGNORECASE,
-        ):
-            return line
-        if line.text.strip()[:1] not in "%#":
-            break
-    return None
+    """It may stand anywhere above the numbers, and is often misspelt."""
+    start = next(text.lines(data), Line(1, 0, "")).start
+    numbers = re.compile(rb"(?m)^[ \t]*+[\d.+-]").search(data, start)
+    found = BANNER.search(data, start, numbers.start() if numbers else len(data))
+    if found is None:
+        return None
+    return next(text.lines(data, found.start(), data.count(b"\n", 0, found.start()) + 1))
 
 
 def read(data: bytes, top: Line) -> Variables:
-    match top.text.lower().strip().lstrip("% ").split():
-        case [_, "matrix", "coordinate" | "array" as layout, field, symmetry] if (
+    match top.text.lower().partition("market")[2].split():
+        case ["matrix", "coordinate" | "array" as layout, field, symmetry] if (
             field in WIDTHS and symmetry in SYMMETRIES and (layout, field) != ("array", "pattern")
         ):
             is_sparse = layout == "coordinate"
         case _:
             raise ValueError(f"its banner {top.text[:80]!r} is not one that Matrix Market defines")
-    rest = (
-        x
-        for x in text.lines(data, top.start, top.number)
-        if x != top and x.text.strip()[:1] not in "%"
-    )
+    below = data.find(b"\n", top.start) + 1 or len(data)
+    rest = text.lines(data, below, top.number + 1, skip=COMMENTS)
     sizes = next(rest, top).text.split()
     if len(sizes) != 2 + is_sparse or not all(map(str.isdecimal, sizes)):
         raise ValueError("its size line is missing or damaged")
@@ -63,7 +66,9 @@ def read(data: bytes, top: Line) -> Variables:
         matrix = _by_scipy(data, first.start, layout, WIDTHS[field], sizes)
     if matrix is None:
         width = 2 * is_sparse + WIDTHS[field]
-        table = text.parse(data, first, width, text.loadtxt, partial(_fields, width))
+        table = text.parse(
+            data, first, width, text.loadtxt, partial(_fields, width), COMMENTS, len(data)
+        )
         if field == "pattern":
             values = np.ones(len(table))
         else:
@@ -76,7 +81,7 @@ def read(data: bytes, top: Line) -> Variables:
 
 
 def _fields(width: int, line: Line) -> list[float] | None:
-    if line.text.strip()[:1] in "%":
+    if line.text.isspace():
         return None
     values: list[float] = []
     for word in line.text.split():

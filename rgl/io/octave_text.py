@@ -22,7 +22,8 @@ def recognises(lines: list[str]) -> bool:
     return any(_NAME.match(a) and b[1:].startswith(" type: ") for a, b in pairwise(lines[:12]))
 
 
-def read(lines: list[str]) -> Variables:
+def read(content: str) -> Variables:
+    lines = re.split(r"\n(?:\s*\n)?", content)  # without the blank ones
     starts = [i for i, line in enumerate(lines) if line[:1] in "#%" and _NAME.match(line)]
     records = deque(lines[a:b] for a, b in pairwise([*starts, len(lines)]))
     found: Variables = {}

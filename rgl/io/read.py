@@ -2,9 +2,10 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,45 +13,73 @@ import scipy.sparse as sp
 from ..runtime import memory
 from ..runtime.files import StrPath
 from .formats import variables
-from .variable import Role, Variables, finished
+from .variable import ReadingWarning, Role, Variables, finished
+
+
+class Described(NamedTuple):
+    matrix: Any
+    form: str  # the name of the file's format
+    notes: list[str]  # what was assumed
+    doubts: list[str]
 
 
 def read_matrix(
-    path: StrPath, name: str | None = None, *, square: bool = False, rows: int | None = None
+    path: StrPath,
+    name: str | None = None,
+    *,
+    square: bool = False,
+    rows: int | None = None,
+    layout: str | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
 ) -> np.ndarray | sp.csr_array:
     """Read a matrix, as a CSR array or an ndarray of float64 or complex128.
 
-    `name` picks a variable, with dots for a struct's fields. `square` and `rows` say
-    what shape is wanted: that picks among variables, and tells triplets from three
-    dense columns. A file that cannot be read for certain raises a one-line
-    ValueError that names it, and one that cannot be opened an OSError.
+    `name` picks a variable, with dots for a struct's fields. `square` and `rows` say what shape is
+    wanted, which picks among variables, and among the readings of a table.
+
+    The other options are for a table of text. `layout` is "dense", or "triplets" for lines of row,
+    column and value. `header` and `index` say whether the first line and the first column are
+    labels. Where they are left out and the text leaves a doubt, there is a `ReadingWarning`.
+
+    A file that cannot be read raises a one-line ValueError that names it, and one that cannot be
+    opened an OSError.
     """
-    return read_described(path, name, Role(square, rows))[0]
-
-
-def read_described(path: StrPath, name: str | None, role: Role) -> tuple[Any, str, list[str]]:
-    """The matrix, the name of its format, and what was assumed."""
-    with _opened(path, role) as (form, found):
-        chosen = _choose(found, role) if name is None else name
-        matrix = _load(found, chosen, role)
-        notes = list(found[chosen].notes) if chosen in found else []
-        return matrix, form, notes + [f"the variable {chosen}"] * (name is None and len(found) > 1)
+    return _spoken(read_described(path, name, Role(square, rows, layout, header, index)), path)
 
 
 def load_ifiss(path: StrPath) -> sp.csr_array:
     """The velocity block ``Anst`` of an IFISS export, in any form `read_matrix` knows."""
     role = Role(square=True)
-    with _opened(path, role) as (_, found):
+    with _opened(path, role) as (form, found):
         nested = [name for name in found if name.endswith(".Anst")]
         name = (
             "" if "" in found else nested[0] if len(nested) == 1 and "Anst" not in found else "Anst"
         )
-        return sp.csr_array(_load(found, name, role))
+        described = _load(form, found, name, role)
+    return sp.csr_array(_spoken(described, path))
 
 
-def names_in(path: StrPath) -> set[str]:
-    with _opened(path, Role(square=True)) as (_, found):
+def read_described(path: StrPath, name: str | None, role: Role) -> Described:
+    with _opened(path, role) as (form, found):
+        if form != "table" and (role.layout or role.header or role.index):
+            raise ValueError(f"its format is {form}, and layout, header and index are for tables")
+        chosen = _choose(found, role) if name is None else name
+        described = _load(form, found, chosen, role)
+    if name is None and len(found) > 1:
+        described.notes.append(f"the variable {chosen}")
+    return described
+
+
+def names_in(path: StrPath, role: Role) -> set[str]:
+    with _opened(path, role) as (_, found):
         return set(found)
+
+
+def _spoken(described: Described, path: StrPath) -> Any:
+    for doubt in described.doubts:
+        warnings.warn(ReadingWarning(f"{os.fspath(path)}: {doubt}"), stacklevel=3)
+    return described.matrix
 
 
 @contextmanager
@@ -94,7 +123,7 @@ def _choose(found: Variables, role: Role) -> str:
     )
 
 
-def _load(found: Variables, name: str, role: Role) -> Any:
+def _load(form: str, found: Variables, name: str, role: Role) -> Described:
     if name == "Problem" and "Problem.A" in found:
         name = "Problem.A"
     if name not in found:
@@ -102,6 +131,5 @@ def _load(found: Variables, name: str, role: Role) -> Any:
         raise ValueError(f"it has no matrix named {name!r}; it holds {held}")
     matrix = finished(found[name].load())
     if not role.admits(matrix.shape):
-        wanted = "be square" if role.rows in (None, matrix.shape[0]) else f"have {role.rows} rows"
-        raise ValueError(f"{name or 'the matrix'} must {wanted}, but has shape {matrix.shape}")
-    return matrix
+        raise ValueError(f"{name or 'the matrix'} {role.misfit(matrix.shape)}")
+    return Described(matrix, form, list(found[name].notes), list(found[name].doubts))

@@ -1,268 +1,292 @@
-"""What a table of numbers means. There is one rule.
+"""What a table of numbers means.
 
-List the readings that fit the text and the wanted shape. Each carries its doubts: the evidence in
-the text against it. A reading gives way to one that has only some of its doubts. Take the only
-one that is left, and otherwise refuse.
+There are three questions: is the first line labels, is the first column, and is the rest dense or
+triplets? An answer that goes against the text has a cost. Of the readings that fit the wanted
+shape, the cheapest is taken, and one that is nearly as cheap is named in a warning.
 """
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .table import Table
-from .variable import Role, Variable, check_size, from_triplets, mirrored
+from .cells import count_up, is_integer, is_padded
+from .table import SAMPLE, Table
+from .triplets import SUFFIX, Triplets, column_order, triplets_in
+from .variable import Role, Variable
 
-_INDEX = r"_?(s|id|idx|ind|index|indices|no|num|number)?"
-ROW, COLUMN = rf"r|i|ii|ia|i?row{_INDEX}", rf"c|j|jj|ja|[ij]?col(umn)?{_INDEX}"
-LABEL = rf"(node|dof|row|label|point)?{_INDEX}"
-
-
-@dataclass(frozen=True)
-class View:
-    """What is left of a table once some of it is taken for labels and sizes."""
-
-    values: np.ndarray
-    cells: list[list[str]]
-    names: list[str]
-    sizes: tuple[int, ...] = ()
-    words: tuple[str, ...] = ()  # what has been assumed
-    doubts: frozenset[str] = frozenset()
-
-    def doubted(self, doubt: str, holds: bool = True) -> "View":
-        return replace(self, doubts=self.doubts | {doubt}) if holds else self
-
-    def without_first_row(self, words: str, sizes: tuple[int, ...] = ()) -> "View":
-        return View(self.values[1:], self.cells[1:], self.names, sizes, (words,))
+# The costs. A reading within LESS_LIKELY of the cheapest is a doubt.
+LIKELY, LESS_LIKELY, UNLIKELY, FAR_FETCHED = range(4)
+LABEL = rf"(node|dof|row|label|point){SUFFIX}|id|idx|ind|index|no|num|number"
 
 
 @dataclass(frozen=True)
 class Reading:
-    shape: tuple[int, int]
-    words: tuple[str, ...]
-    doubts: frozenset[str]
-    load: Callable[[], Any]
+    """Answers to some or all of the questions, and the part of the table that they leave."""
+
+    table: Table
+    cost: int = 0
+    answers: dict[str, bool | str] = field(default_factory=dict)
+    words: tuple[str, ...] = ()  # the answers, for people
+    doubts: tuple[str, ...] = ()  # that no other reading stands for
+    shape: tuple[int, int] = (0, 0)
+    load: Callable[[], Any] = list
+
+    def given(self, cost: int, *words: str, **answer: bool | str) -> "Reading":
+        answers = self.answers | answer
+        return replace(self, cost=self.cost + cost, answers=answers, words=self.words + words)
 
     def __str__(self) -> str:
         return f"{self.shape[0]} x {self.shape[1]} ({'; '.join(self.words)})"
 
 
 def read(table: Table, role: Role) -> Variable:
-    views = [view for rows in _first_row(table, role) for view in _first_column(rows)]
-    readings = [r for view in views for r in _bodies(view, table.comment, role)]
-    if not readings:
-        raise ValueError(
-            f"the line before line {table.line} has another width, and as a size line, "
-            f"{' '.join(map(str, table.lead))} does not fit the {len(table.values)} lines below"
+    readings = [
+        whole
+        for lines in _first_line(Reading(table), role)
+        for columns in _first_column(lines, role)
+        for whole in _layouts(columns, role)
+    ]
+    # Each question yields its plainest answer first, and that wins a tie.
+    readings.sort(key=lambda reading: reading.cost)
+    fitting = [reading for reading in readings if role.admits(reading.shape)]
+    if not fitting:
+        raise ValueError(_misfit(readings, table, role))
+    best, *others = fitting
+    doubts = [*table.doubts, *best.doubts]
+    if others and others[0].cost <= best.cost + LESS_LIKELY:
+        doubts.append(_doubt(best, others, role))
+    notes = [*table.notes, *(words for words in best.words if words != "dense")]
+    return Variable(best.shape, best.load, tuple(notes), doubts=tuple(doubts))
+
+
+def _doubt(best: Reading, others: list[Reading], role: Role) -> str:
+    def options(reading: Reading, beside: list[Reading]) -> str:
+        return " and ".join(
+            role.option(name, answer)
+            for name, answer in reading.answers.items()
+            if any(other.answers[name] != answer for other in beside)
         )
-    fitting = [r for r in readings if role.admits(r.shape)] or readings[:1]
-    left = [r for r in fitting if not any(other.doubts < r.doubts for other in fitting)]
-    if len(left) > 1:
-        raise ValueError(
-            f"it is ambiguous: it may be {' or '.join(map(str, left))}. To choose, say which shape "
-            "is meant, delete what is not data, name the columns row, col and value, or save it "
-            "as Matrix Market"
-        )
-    chosen = left[0]
-    if "truncated" in chosen.doubts:
-        raise ValueError(
-            f"line {table.line} looks like a size line, but {len(table.values) - 1} entries "
-            "follow: the file may be truncated. If it is an entry, give its value a decimal point"
-        )
-    notes = [*table.notes, *(words for words in chosen.words if words != "dense")]
-    return Variable(chosen.shape, chosen.load, tuple(notes))
+
+    rivals = [other for other in others if other.cost <= best.cost + LESS_LIKELY]
+    choices = ", or ".join(f"{options(rival, [best])} for {rival}" for rival in rivals)
+    return f"it is read as {best}. Give {options(best, others)} to confirm that, or {choices}"
 
 
-def _is_bare(cell: str) -> bool:
-    return bool(re.fullmatch(r"-?\d+", cell))
+def _misfit(readings: list[Reading], table: Table, role: Role) -> str:
+    if readings:
+        cause = f"the matrix {role.misfit(readings[0].shape)}"
+    elif table.sizes and role.layout != "triplets":
+        sizes = " ".join(map(str, table.sizes))
+        cause = f"the line {sizes} has another width than those below, and is not their size line"
+    else:
+        cause = "it is not lines of a whole row, a whole column and a value, within any size line"
+    open_options = {
+        role.option("header", True): role.header is None and not table.has_header,
+        role.option("index", True): role.index is None and not table.has_index,
+        role.option("layout", "triplets"): role.layout is None and table.values.shape[1] in (3, 4),
+    }
+    advice = " or ".join(option for option, is_open in open_options.items() if is_open)
+    return f"{cause}; it may need {advice}" if advice else cause
 
 
-def _first_row(table: Table, role: Role) -> Iterator[View]:
-    """It may be data, the columns' numbers, or a size line."""
-    whole = View(table.values, table.cells, table.names)
-    (count, width), (top, *below) = table.values.shape, table.cells
-    if table.lead:
-        if table.lead == list(range(width - 1)):  # a header whose empty corner is a blank
-            yield replace(whole, names=list(map(str, table.lead)))
-        yield replace(whole, sizes=tuple(table.lead), words=("a size line comes first",))
+def _first_line(reading: Reading, role: Role) -> Iterator[Reading]:
+    """It is data, unless it is a size line that matches, or numbers the columns."""
+    table = reading.table
+    top, line = table.rows[0], f"line {table.line}"
+    is_told = role.header is False or (role.header and not _is_spelt_apart(table))
+    is_open = not (is_told or table.sizes or table.has_index)
+    if not (is_open and len(table.values) > 1 and all(map(is_integer, top))):
+        yield reading.given(LIKELY, header=False)
         return
-    if count == 1 or not all(map(_is_bare, top)):
-        yield whole
-        return
-    numbers, last = tuple(map(int, top)), [_is_bare(row[-1]) for row in below if row]
-    stands_out, line = not any(last), f"line {table.line}"  # it alone is spelt as integers
-    if numbers == tuple(range(width)) and not table.names:
-        header = whole.without_first_row(f"{line} numbers the columns")
-        yield header.doubted("others are spelt alike", width == 1 and any(last) and not all(last))
-        has_floats = any(re.fullmatch(r"-?\d+\.0", cell) for row in below for cell in row)
-        whole = whole.doubted(
-            "header",
-            has_floats or (stands_out and width in (3, 4) and _are_indices(table.values[:, :2])),
-        )
-    sized = whole.without_first_row(f"{line} gives the sizes", numbers)
-    if (
-        width in (3, 4)
-        and _are_indices(index := table.values[1:, :2])
-        and (index.real <= numbers[:2]).all()
-    ):
-        if numbers[2] == count - 1:
-            yield sized
-            is_evident = stands_out or (index == numbers[:2]).all(axis=1).any()
-            whole = whole.doubted("size line", is_evident)
-        else:
-            whole = whole.doubted("truncated", stands_out and numbers[2] > 0 and count > width + 1)
-    elif numbers == (count - 1, width)[:width] and (
-        stands_out or width > 1 or role.rows == count - 1
-    ):
-        yield sized
-    yield whole
+    rest = replace(table, values=table.values[1:], rows=table.rows[1:], has_header=True)
+    numbers = tuple(map(int, top))
+    entries = triplets_in(rest.values, table.names) if role.layout != "dense" else None
+
+    if entries and _could_be_sizes(table, entries):
+        if entries.declared(numbers):
+            as_data, as_sizes = _size_line_costs(table, entries)
+            yield reading.given(as_data, header=False)
+            sized = Reading(replace(rest, sizes=numbers))
+            yield sized.given(as_sizes, f"{line} gives the sizes", header=True)
+            return
+        if role.header is None and (numbers[2] > len(rest.values) or _recurs(table, entries)):
+            reading = replace(reading, doubts=(_truncated(table, role),))
+    as_data, as_header = (LIKELY, None) if table.has_header else _header_costs(table, entries)
+    yield reading.given(as_data, header=False)
+    if as_header is not None:
+        yield Reading(rest).given(as_header, f"{line} is a header", header=True)
 
 
-def _first_column(view: View) -> Iterator[View]:
-    """It may be data, or the rows' numbers."""
-    (count, width), names = view.values.shape, view.names
-    order, by_name = _order(names, width) if len(names) == width else ([], False)
-    if by_name and 0 in order[:2]:
-        yield view
-        return
-    if (
-        width > 1
-        and all(_is_bare(row[0]) for row in view.cells)
-        and "numbers the" not in str(view.words)
-    ):
-        column, is_short = view.values[:, 0], len(names) == width - 1
-        has_fractions = not all(_is_bare(cell) for row in view.cells for cell in row)
-        is_named = len(names) == width and bool(re.fullmatch(LABEL, names[0].lower()))
-        from_0, from_1 = (bool((column == np.arange(k, k + count)).all()) for k in (0, 1))
-        if (
-            from_0
-            or (from_1 and (has_fractions or names))
-            or is_named
-            or (is_short and names[0] == "0")
-        ):
-            name = repr(names[0][:40]) if len(names) == width else "1"
-            yield replace(
-                view,
-                values=view.values[:, 1:],
-                cells=[row[1:] for row in view.cells],
-                names=names[1 - width :],
-                words=(*view.words, f"column {name} numbers the rows"),
-            )
-            view = view.doubted("a name is missing", is_short and names[0] == "0")
-    yield view
+def _is_spelt_apart(table: Table) -> bool:
+    """The first line is integers. Do the others end in numbers that are not?"""
+    return _is_padded(table) or not any(is_integer(row[-1]) for row in table.rows[1:])
 
 
-def _are_indices(index: np.ndarray) -> bool:
-    return all(bool(np.isfinite(k).all() and (k == abs(k).round()).all()) for k in index.T)
+def _is_padded(table: Table) -> bool:
+    """Then the writer of the other lines could not have written the first."""
+    return any(is_padded(cell) for row in table.rows[1:] for cell in row)
 
 
-def _bodies(view: View, comment: list[str], role: Role) -> Iterator[Reading]:
-    """The rest may be a dense block, or lines of ``row column value [imaginary part]``."""
-    count, width = view.values.shape
-    names = view.names if len(view.names) == width else comment if len(comment) == width else []
-    order, is_named = _order(names, width)
-    sparse = []
-    if order and not (width == 4 and np.iscomplexobj(view.values)):
-        told = tuple(map(int, comment)) if comment and all(map(str.isdecimal, comment)) else ()
-        sparse = list(_triplets(view, order, is_named, told, role))
-    if view.sizes in ((), (count, width), (count,)):
-        is_full = any(not r.doubts - view.doubts and count > max(*r.shape, width) for r in sparse)
-        dense = view.doubted(
-            "triplets",
-            bool(sparse)
-            and (is_named or (is_full and role == Role() and _fills(view.values[:, :2].real))),
-        )
-        yield Reading((count, width), (*view.words, "dense"), dense.doubts, lambda: view.values)
-    yield from sparse
+def _could_be_sizes(table: Table, entries: Triplets) -> bool:
+    """Does the first line bound the entries below? Under their names, it must also stand out."""
+    are_within = entries.order[:2] == [0, 1] and (entries.index <= table.values[0, :2].real).all()
+    stands_out = _is_spelt_apart(table) or _recurs(table, entries)
+    return bool(are_within) and (stands_out or not entries.is_named)
 
 
-def _order(names: list[str], width: int) -> tuple[list[int], bool]:
-    """Where the row, the column and the value's parts are, and whether the names say so."""
-    if width not in (3, 4):
-        return [], False
-    names = [re.sub(r"[\s.-]+", "_", name.lower()) for name in names]
-    row, column = (
-        next((k for k, x in enumerate(names) if re.fullmatch(p, x)), None) for p in (ROW, COLUMN)
-    )
-    is_named = row is not None and column is not None
-    first = (
-        [row, column]
-        if row is not None and column is not None
-        else [1, 0]
-        if row == 1 or column == 0
-        else [0, 1]
-    )
-    rest = sorted(set(range(width)) - set(first), key=lambda k: bool(names) and "im" in names[k])
-    if width == 4 and is_named and "im" not in names[rest[1]]:
-        return [], False  # two values, and nothing says that they are one complex number
-    return first + rest, is_named
+def _recurs(table: Table, entries: Triplets) -> bool:
+    """Has a later entry the same row and column as the first line?"""
+    return bool((entries.index == table.values[0, :2]).all(axis=1).any())
 
 
-def _fills(index: np.ndarray) -> bool:
-    """Is there an entry in every row and column of a square matrix?"""
-    base, top = min(index.min(), 1), index.max()
-    return bool(top <= len(index)) and all(
-        np.bincount(k.astype(np.int64), minlength=int(top) + 1)[int(base) :].all() for k in index.T
+def _size_line_costs(table: Table, entries: Triplets) -> tuple[int, int]:
+    """Of `m n entries` as the entry in the last corner, and as the size line that it seems."""
+    if _is_spelt_apart(table) or entries.is_named:
+        return FAR_FETCHED, LIKELY
+    fits_in = entries.base == 1 and not entries.repeats and not _recurs(table, entries)
+    return (LIKELY, LESS_LIKELY) if fits_in else (LESS_LIKELY, LIKELY)
+
+
+def _header_costs(table: Table, entries: Triplets | None) -> tuple[int, int | None]:
+    """Of a first line of integers as data, and as a header, if it can be one."""
+    (top, *below), (count, width) = table.rows, table.values.shape
+    # With little else to go by, or a title in the header's place, fractions are no evidence.
+    is_telling = count > 2 and width > 1 and not table.has_title
+    is_apart = _is_padded(table) or (is_telling and _is_spelt_apart(table))
+    if top == [str(count - 1), str(width)][:width]:  # the size line of a dense table
+        if is_apart:
+            return LESS_LIKELY, LIKELY
+        return LIKELY, LESS_LIKELY if count > 2 else UNLIKELY
+    if not count_up(top, 0):
+        return LIKELY, LESS_LIKELY if is_apart and count_up(top, 1) else None
+    if is_apart and not (entries and _is_first_entry(table, entries)):
+        return LESS_LIKELY, LIKELY
+    # A writer that adds such a header spells all of a column alike.
+    is_mixed = any(len(set(map(is_integer, column))) > 1 for column in zip(*below, strict=True))
+    return LIKELY, UNLIKELY if is_mixed else LESS_LIKELY
+
+
+def _is_first_entry(table: Table, entries: Triplets) -> bool:
+    """Is 0 1 2 in its place in a sorted list? With commas, it is likelier to be pandas's header."""
+    if entries.base == 1 or not table.has_blanks or _is_padded(table):
+        return False
+    places = table.values[:SAMPLE, :2].real.tolist()
+    return places in (sorted(places), sorted(places, key=lambda place: place[::-1]))
+
+
+def _truncated(table: Table, role: Role) -> str:
+    return (
+        f"line {table.line} is read as an entry. If it is a size line, the file may be truncated "
+        f"or damaged, as it declares {table.rows[0][2]} entries and {len(table.values) - 1} "
+        f"follow. Give {role.option('header', False)} if it is an entry"
     )
 
 
-def _triplets(
-    view: View, order: list[int], is_named: bool, told: tuple[int, ...], role: Role
-) -> Iterator[Reading]:
-    count, width = view.values.shape
-    index = view.values[:, :2] if order[:2] == [0, 1] else view.values[:, order[:2]]
-    if not _are_indices(index):
+def _first_column(reading: Reading, role: Role) -> Iterator[Reading]:
+    """It is data, unless it is named as labels, or numbers the rows."""
+    table = reading.table
+    costs = None if role.index is False or table.has_index else _index_costs(table)
+    if costs is None:
+        yield reading.given(LIKELY, index=False)
         return
-    index, values = index.real, view.values[:, order[2]]
-    values = values if width == 3 else values + 1j * view.values[:, order[3]]
-    base = int(min(index.min(), 1))
-    least = [int(k.max()) + 1 - base for k in index.T]
-    fills, keys = _fills(index), (index[:, 0] * (least[1] + 1) + index[:, 1])[values != 0]
-    keys.sort()
-    repeats = bool((keys[1:] == keys[:-1]).any())
-
-    shapes = _declared(view.sizes or told, count, least)
-    if not (shapes or view.sizes):
-        is_plain = count > 1 and (fills or (width == 3 and count != 3))
-        if is_named or role.square or (not repeats and (role.rows is not None or is_plain)):
-            shapes = [
-                (max(least), max(least))
-                if role.square
-                else (role.rows or least[0], least[1])
-                if is_named and (role.rows or 0) >= least[0]
-                else (least[0], least[1])
-            ]
-        view = view.doubted("gaps", role.square and not fills)
-    elif view.sizes:
-        view = view.doubted("gaps", role.square and not (fills and least[0] == view.sizes[0]))
-    view = view.doubted("repeats", repeats)
-    is_half = len(view.sizes) == 4 and view.sizes[3] != 0  # CHOLMOD's stype
-    for shape in shapes:
-        could_be_0 = base == 1 and least[0] < shape[0] and least[1] < shape[1]
-        for first in [1, 0] if could_be_0 else [base]:
-            words = [f"triplets counted from {first}", *["repeated entries add up"] * repeats]
-            words += ["columns are taken by name"] * (order != sorted(order))
-            words += ["it is one triangle of a Hermitian matrix, as CHOLMOD writes it"] * is_half
-            load = partial(_assemble, index, first, values, shape, is_half)
-            yield Reading(shape, (*view.words, *words), view.doubts, load)
+    yield reading.given(costs[0], index=False)
+    rows, names = [row[1:] for row in table.rows], table.names[1:]
+    rest = replace(table, values=table.values[:, 1:], rows=rows, names=names, has_index=True)
+    name = repr(table.names[0][:40]) if table.names else "1"
+    yield replace(reading, table=rest).given(
+        costs[1], f"column {name} numbers the rows", index=True
+    )
 
 
-def _declared(sizes: tuple[int, ...], count: int, least: list[int]) -> list[tuple[int, int]]:
-    """The shapes that a size line can stand for: n, n entries, m n, or m n entries [stype]."""
-    shapes = set()
-    if len(sizes) == 1 or sizes[1:] == (count,):
-        shapes.add((sizes[0], sizes[0]))
-    if len(sizes) == 2 or sizes[2:] in [(count,), *((count, stype) for stype in (-1, 0, 1))]:
-        shapes.add((sizes[0], sizes[1]))
-    if sizes == (count,):  # or only the number of entries
-        shapes.add((max(least), max(least)))
-    return sorted((m, n) for m, n in shapes if m >= least[0] and n >= least[1])
+def _index_costs(table: Table) -> tuple[int, int] | None:
+    """Of the first column as data, and as labels; None if it cannot be labels."""
+    (count, width), column = table.values.shape, table.values[:, 0]
+    if width == 1 or not all(is_integer(row[0]) for row in table.rows):
+        return None
+    order, has_entries = column_order(table.names, width)
+    if has_entries and (width == 3 or (width == 4 and 0 in order[:2])):
+        return None
+    is_spare = has_entries and width <= 5 and 0 not in order[:2]
+    counts = column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+    is_named = bool(table.names and re.fullmatch(LABEL, table.names[0].lower()))
+    if counts and (is_named or is_spare):
+        return UNLIKELY, LIKELY
+    if is_named and len(np.unique(column)) == count:
+        return LESS_LIKELY, LIKELY
+    is_plain = not table.names and all(is_integer(cell) for row in table.rows for cell in row)
+    if not counts:
+        return None
+    return LIKELY, UNLIKELY if column[0] == 1 and count < 3 and is_plain else LESS_LIKELY
 
 
-def _assemble(index: np.ndarray, first: int, values: np.ndarray, shape: Any, is_half: bool) -> Any:
-    check_size(shape, len(values))
-    matrix = from_triplets(index[:, 0], index[:, 1], values, shape, first)
-    return mirrored(matrix, "hermitian") if is_half else matrix
+def _layouts(reading: Reading, role: Role) -> Iterator[Reading]:
+    """The rest is dense, unless it has the names or the looks of triplets, or must to fit."""
+    table = reading.table
+    count, width = table.values.shape
+    names = table.names or (table.comment if len(table.comment) == width else [])
+    entries = triplets_in(table.values, names) if role.layout != "dense" else None
+    as_dense, as_triplets = _layout_costs(table, entries, role) if entries else (LIKELY, LIKELY)
+    is_sized = table.sizes not in ((), (count, width), (count,))
+    if role.layout != "triplets" and (role.header or not is_sized):
+        dense = replace(reading, shape=(count, width), load=lambda: table.values, doubts=())
+        yield dense.given(as_dense + FAR_FETCHED * is_sized, "dense", layout="dense")
+    if entries and (shape := _shape(table, entries, role)):
+        yield _sparse(reading, entries, shape, role).given(as_triplets, layout="triplets")
+
+
+def _layout_costs(table: Table, entries: Triplets, role: Role) -> tuple[int, int]:
+    """Of the table as dense, and as triplets."""
+    count, width = table.values.shape
+    has_gaps = entries.used < 1
+    flaws = entries.repeats + (has_gaps and bool(role.square or role.layout))
+    if entries.is_named and not entries.are_parts_guessed:
+        return LESS_LIKELY if flaws else FAR_FETCHED, LIKELY
+
+    has_indices = all(is_integer(cell) for row in table.rows for cell in row[:2])
+    is_apart = has_indices and not all(is_integer(row[-1]) for row in table.rows)
+    is_labelled = table.has_header and table.has_index  # as pandas writes any table
+    if role.square or role.rows or role.layout or table.sizes:
+        is_plain = not (table.sizes or is_apart) and (is_labelled or not has_indices)
+        is_likelier = is_apart and role.square and not flaws
+        return LESS_LIKELY if is_likelier else LIKELY, UNLIKELY * (flaws + is_plain)
+
+    # Any table fits a caller who wants no shape, so triplets must fill a square to be taken.
+    if not has_gaps and not entries.repeats and count > max(*entries.least, width):
+        is_certain = count > SAMPLE or (is_apart and is_labelled)
+        return UNLIKELY if is_certain else LESS_LIKELY, LIKELY
+    may_be = has_indices and count > 1 and not is_labelled and (is_apart or entries.used >= 0.5)
+    return LIKELY, LESS_LIKELY if may_be else UNLIKELY
+
+
+def _shape(table: Table, entries: Triplets, role: Role) -> tuple[int, int] | None:
+    """From the size line, or from a comment that could be one; else the least that will do."""
+    comment = table.comment if all(map(is_integer, table.comment)) else []
+    told = tuple(map(int, comment)) if len(comment) > 1 else ()  # a lone number may be anything
+    if declared := entries.declared(table.sizes or told):
+        return max(declared, key=lambda shape: (role.admits(shape), shape == entries.least))
+    if table.sizes and not role.header:
+        return None
+    m, n = entries.least
+    if entries.is_named or role.layout or comment == [str(role.rows)]:
+        m = max(m, role.rows or 0)  # its last rows may be empty
+    return (max(m, n),) * 2 if role.square else (m, n)
+
+
+def _sparse(reading: Reading, entries: Triplets, shape: tuple[int, int], role: Role) -> Reading:
+    table, doubts = reading.table, list(reading.doubts)
+    is_half = len(table.sizes) == 4 and table.sizes[3] != 0 and bool(entries.declared(table.sizes))
+    words = [f"triplets counted from {entries.base}"]
+    words += ["repeated entries add up"] * entries.repeats
+    words += ["columns are taken by name"] * (entries.order != sorted(entries.order))
+    words += ["it is one triangle of a Hermitian matrix, as CHOLMOD writes it"] * is_half
+    if entries.base == 1 and entries.least[0] < shape[0] and entries.least[1] < shape[1]:
+        doubts.append("its indices are counted from 1; if they count from 0, add an entry 0 0 0")
+    if entries.are_parts_guessed and not role.layout:
+        confirm = role.option("layout", "triplets")
+        doubts.append(f"its two values are read as one complex number; give {confirm} to confirm")
+    load = partial(entries.matrix, shape, is_half)
+    return replace(reading, shape=shape, load=load, doubts=tuple(doubts)).given(LIKELY, *words)

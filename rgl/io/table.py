@@ -1,175 +1,149 @@
-"""CSV and plain text, as far as the numbers. What they mean is for `readings.py` to say."""
+"""CSV and plain text, as far as the numbers.
 
-import csv
+Its `margins` are set aside. What the numbers that remain mean is for `readings.py` to say.
+"""
+
 import re
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from . import text
-from .text import Line, number
+from . import cells, margins, text
+from .text import Line
+from .variable import Role
 
 SAMPLE = 200  # lines that settle the layout
-COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?A]))")
-MISSING = re.compile(r"#[A-Z/0]+[!?A]|n/?a|<na>|null|none|missing|nil|[-?.]+|", re.IGNORECASE)
-OURS = "lines of row, column and value, or Matrix Market"
-FOREIGN = {  # each is matched against the top of the file
-    r"#\s+(HashMatrix|Sparse Matrix \(Morse\))": f"FreeFEM's matrix format: write {OURS}",
-    r"\s*\(\d+, ?\d+\)\s+\S+\n": f"a printed matrix, as from deal.II's print: write {OURS}",
-    r"(?:(?: *-?\d+, *[1-9]\d?,){2} +-?\d\.\d{9,}[eE][+-]\d+\n){2}": "Abaqus's MATRIX INPUT "
-    "format, by node and degree of freedom: export it with *MATRIX OUTPUT, FORMAT=COORDINATE",
-    r"(\d+) (\d+) \1 \2\n\1 \d+ \S+\n": "one rank's part of a hypre IJ matrix: join the "
-    f"ranks' files without their first lines, which leaves {OURS}",
-}
+_COMMENT = rb"(?:%|```|sep=.$|#(?![A-Z/0]+[!?A])).*+"  # but #N/A is a spreadsheet's missing value
+COMMENTS = re.compile(rb"(?m)(?:\s++|%b)*+" % _COMMENT)
+# These hold no cell either. A lone pair of quotes does: it is how one empty cell is written.
+FILLER = re.compile(rb"""(?m)(?:\s++|%b|(?!""$)[ \t,;|"']++$)*+""" % _COMMENT)
 
 
 @dataclass(frozen=True)
 class Table:
     values: np.ndarray
-    cells: list[list[str]]  # how its first rows are spelt
+    rows: margins.Rows  # how the first of them are spelt
     line: int  # the number of the first
-    names: list[str]  # of its columns, from a header
-    lead: list[int]  # a line of integers before it, of another width
-    comment: list[str]  # the words of the last comment before it
-    notes: list[str]
+    names: list[str]  # of the columns, from a header
+    sizes: tuple[int, ...]  # a line of integers above the rows, which is none of them
+    comment: list[str]  # the words of the last comment above the rows
+    has_title: bool  # which has been set aside
+    has_header: bool  # likewise
+    has_index: bool
+    has_blanks: bool  # between its cells, and no other delimiter
+    notes: tuple[str, ...]
+    doubts: tuple[str, ...]
 
 
-def read(data: bytes) -> Table:
-    for pattern, cause in FOREIGN.items():
-        if re.match(pattern, data[:1000].decode(errors="replace")):
-            raise ValueError(f"it is {cause}")
-    sample = list(islice(filter(_has_content, text.lines(data)), SAMPLE))
+def read(data: bytes, role: Role) -> Table:
+    sample = list(islice(text.lines(data, skip=FILLER), SAMPLE))
     if not sample:
         raise ValueError("it holds no numbers")
-    delimiter = _delimiter(sample)
-    rows = [_cells(line.text, delimiter) for line in sample]
-    skip = min(next((k for k, cell in enumerate(row) if cell), 0) for row in rows)  # empty columns
-    rows = [row[skip:] for row in rows]
-    width = len(rows[-1])
-    start = next((k for k, row in enumerate(rows) if not _is_heading(row, width)), None)
-    if start is None:
-        raise ValueError("it is in no known format, and holds no row of numbers")
-    names, lead, notes = rows[start - 1] if start else [], [], []
-    if len(rows[start]) != width and all(re.fullmatch(r"-?\d+", cell) for cell in rows[start]):
-        lead, start = list(map(int, rows[start])), start + 1
-    rows, first = rows[start:], sample[start]
-    if len(names) == width > 1 and (
-        not names[0] or _counts_columns(names) or names[0] == "Unnamed: 0"
-    ):
-        names, rows, skip, width = names[1:], [row[1:] for row in rows], skip + 1, width - 1
-        notes.append("the first column holds row labels")
-    has_commas = _check_commas(data, first, names, rows, delimiter)
+    delimiter = cells.delimiter(sample)
+    split = [cells.split(line.text, delimiter) for line in sample]
+    empty = min(next((k for k, cell in enumerate(row) if cell), 0) for row in split)
+    split = [row[empty:] for row in split]  # without the empty columns on the left
+    width = len(split[-1])
+
+    above = _comment(data, sample[0])
+    top = margins.top_of(split, cells.split(above, delimiter) if above else [], role)
+    rows, lines = split[top.length :], sample[top.length :]
+    if len(rows) == 1 and not top.names and not role.index and any(map(cells.is_word, rows[0])):
+        raise ValueError(margins.NO_NUMBERS)
+
+    has_index = margins.has_index(rows, lines, top.names, role)
+    words = margins.text_columns(rows)
+    kept = sorted(set(range(has_index, width)) - set(words))
+    if not kept:
+        raise ValueError("it has labels, and no column of numbers")
+    names = ["", *top.names] if has_index and len(top.names) == width - 1 else top.names
+    names = [names[k] for k in kept] if len(names) == width else []
+    spelt = [[row[k] for k in kept if k < len(row)] for row in rows]
+
+    are_columns = bool(names or top.sizes) or len(kept) < width or role.layout is not None
+    has_commas = cells.has_decimal_commas(data, lines, spelt, delimiter, are_columns, role)
+    kept = [empty + k for k in kept]
+    values = _values(data, lines[0], delimiter, empty + width, kept, has_commas, role)
+
+    notes = ["the first column holds row labels"] * has_index
+    notes += [f"column {empty + k + 1} holds text, and is left out" for k in words]
     notes += ["commas mark decimals"] * has_commas
+    doubts = []
+    if role.header is None and top.length and margins.may_be_a_row(split[top.length - 1], rows[0]):
+        doubts.append(_doubt(f"line {sample[top.length - 1].number} is left out", role))
+    if role.header is None and not names and spelt[0] == [f"{len(values) - 1},1"]:
+        doubts.append(_doubt(f"line {lines[0].number} may give the sizes, but is read", role))
+    return Table(
+        values=values,
+        rows=spelt,
+        line=lines[0].number,
+        names=names,
+        sizes=top.sizes,
+        comment=re.findall(r"[^\s,;|]+", _comment(data, lines[0])),
+        has_title=top.has_text,
+        has_header=top.has_header,
+        has_index=has_index,
+        has_blanks=delimiter is None,
+        notes=tuple(notes),
+        doubts=tuple(doubts),
+    )
+
+
+def _doubt(assumed: str, role: Role) -> str:
+    as_data, as_header = role.option("header", False), role.option("header", True)
+    return f"{assumed}; give {as_data} if it is data, and {as_header} if it is not"
+
+
+def _comment(data: bytes, first: Line) -> str:
+    """The last one above the line `first`."""
+    above = data[max(first.start - 2**16, 0) : first.start].decode(errors="replace")
+    return ["", *re.findall(r"(?m)^[ \t]*[#%]+(.*)", above)][-1].strip()
+
+
+def _values(
+    data: bytes,
+    first: Line,
+    delimiter: str | None,
+    width: int,
+    kept: list[int],
+    has_commas: bool,
+    role: Role,
+) -> np.ndarray:
+    """The columns `kept`, of the `width` that each line from `first` on must have."""
+    labels = sorted(set(range(width)) - set(kept))
 
     def quickly(piece: bytes) -> np.ndarray:
         if delimiter and piece.endswith(end := f"{delimiter}\n".encode()):
             piece = piece.replace(end, b"\n")
+        if labels and (b"#" in piece or b"%" in piece):
+            raise ValueError("a comment could pass for a label")
         piece = piece.replace(b",", b".") if has_commas and delimiter != "," else piece
-        if skip and delimiter:
-            piece = re.sub(
-                rf"(?m)^(?:[^\n#%\"{delimiter}]*[{delimiter}]){{{skip}}}".encode(), b"", piece
-            )
-        return text.loadtxt(piece, delimiter)
+        return text.loadtxt(piece, delimiter, labels)
 
-    def slowly(line: Line) -> list[complex] | None:
-        if _has_content(line):
-            return _values(line.number, _cells(line.text, delimiter)[skip:], width, has_commas)
-        if line.text.strip() and not COMMENT.match(line.text) and line.start < last_digit:
+    def slowly(line: Line) -> list[complex]:
+        row = cells.split(line.text, delimiter)
+        if not any(row):
             raise ValueError(f"line {line.number} has only empty cells")
-        return None
+        values = []
+        for k in filter(len(row).__gt__, kept):
+            value = text.number(row[k].replace(",", ".") if has_commas else row[k])
+            if value is None:
+                raise ValueError(_not_a_number(row[k], line.number, k, first, role))
+            values.append(value)
+        if len(row) != width:
+            raise ValueError(f"line {line.number} has {len(row)} cells, but others have {width}")
+        return values
 
-    last_digit = len(data.rstrip(b" \t\n,;|\"'"))
-    above = [x.text for x in text.lines(data, stop=first.start) if COMMENT.match(x.text)]
-    comment = re.findall(r"[^\s,;|#%]+", above[-1]) if above else []
-    values = text.parse(data, first, width, quickly, slowly)
-    return Table(values, rows, first.number, names, lead, comment, notes)
-
-
-def _has_content(line: Line) -> bool:
-    """Two quotes are how a lone cell is said to be empty."""
-    return line.text == '""' or (
-        bool(line.text.strip(" \t,;\"'|")) and not COMMENT.match(line.text)
-    )
-
-
-def _delimiter(sample: list[Line]) -> str | None:
-    """Taken from the last line with a digit, as titles come first. None stands for blanks."""
-    last = next((line.text for line in reversed(sample) if re.search(r"\d", line.text)), "")
-    last = re.sub(r'"[^"]*"', "", last).strip()
-    return next((mark for mark in ";\t|," if mark in last), None)
+    last = len(data.rstrip(b" \t\n,;|\"'"))  # a spreadsheet may add empty rows at the end
+    stop = data.find(b"\n", last) + 1 or len(data)
+    return text.parse(data, first, len(kept), quickly, slowly, COMMENTS, stop)
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        line, delimiter = re.sub(r"\s+([+-])\s+", r"\1", " ".join(line.split())), " "  # 1 + 2i
-    cells = [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    ]
-    while len(cells) > 1 and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_number(cell: str) -> bool:
-    return number(cell.replace(",", ".")) is not None
-
-
-def _counts_columns(cells: list[str]) -> bool:
-    """A corner that is empty or a word, and then 0, 1, 2, ... or 1, 2, 3, ..."""
-    is_corner = not cells[0] or (
-        cells[0].isidentifier() and not _is_number(cells[0]) and not MISSING.fullmatch(cells[0])
-    )
-    counts = any(cells[1:] == list(map(str, range(k, k + len(cells) - 1))) for k in (0, 1))
-    return is_corner and counts and len(cells) > 1
-
-
-def _is_heading(cells: list[str], width: int) -> bool:
-    """A title, or names for the columns. A missing value is neither."""
-    if all(map(MISSING.fullmatch, cells)) and len(cells) == width:
-        return False
-    has_word = bool(re.search(r"[^\W\d]{2}|^[^\W\d]", cells[0])) and not _is_number(cells[0])
-    is_names = not any(
-        (re.fullmatch(r"[\d\s.,eEdD+-]*\d.?", c) and not c.isidentifier()) or _is_number(c)
-        for c in cells
-    )
-    return (has_word and len(cells) != width) or is_names or _counts_columns(cells)
-
-
-def _check_commas(
-    data: bytes, first: Line, names: list[str], rows: list[list[str]], delimiter: str | None
-) -> bool:
-    """Do commas mark decimals? Refuses those that may be something else."""
-    found = [cell for row in rows for cell in row if "," in cell]
-    if not found and delimiter not in (",", None) and data.find(b",", first.start) >= 0:
-        later = re.compile(rb"(?m)^[^#%\n]*?(\d+,\d+)").search(data, first.start)
-        found = [later[1].decode()] if later else []
-    has_points = bool(found) and re.compile(rb"(?m)^[^#%\n]*\.\d").search(data, first.start)
-    thousands = found and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in found)
-    if has_points or (thousands and delimiter != ";"):
-        line = data.count(b"\n", 0, data.find(found[0].encode(), first.start)) + 1
-        raise ValueError(
-            f"line {line}: {found[0]!r} is ambiguous, as its comma may mark decimals or thousands; "
-            "save the table with decimal points and without thousands separators"
-        )
-    lines = [",".join(row) for row in rows]
-    halves = all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in lines)
-    plain_square = len(rows) == 2 and not any(re.search(r"-0,|,0\d", line) for line in lines)
-    if delimiter == "," and halves and "," in lines[-1] and len(names) != 2 and not plain_square:
-        raise ValueError(
-            f"line {first.number}: {lines[0]!r} is ambiguous, as it may be two columns or one with "
-            "a decimal comma; use decimal points, or separate the columns with semicolons"
-        )
-    return bool(found)
-
-
-def _values(line: int, cells: list[str], width: int, has_commas: bool) -> list[complex]:
-    values = []
-    for k, cell in enumerate(cells, 1):
-        if (value := number(cell.replace(",", ".") if has_commas else cell)) is None:
-            raise ValueError(f"line {line}, column {k}: {cell[:40]!r} is not a number")
-        values.append(value)
-    if len(cells) != width:
-        raise ValueError(f"line {line} has {len(cells)} numbers, but other lines have {width}")
-    return values
+def _not_a_number(cell: str, line: int, column: int, first: Line, role: Role) -> str:
+    cause = f"line {line}, column {column + 1}: {cell[:40]!r} is not a number"
+    if line == first.number and role.header is None:
+        cause += f"; give {role.option('header', True)} if the line is labels"
+    if column == 0 and role.index is None:
+        cause += f"; give {role.option('index', True)} if the column is labels"
+    return cause

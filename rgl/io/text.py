@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 PIECE = 2**20  # bytes
+BLANKS = re.compile(rb"\s*")
+_COLOUR = re.compile(rb"\x1b\[[\d;]*[A-Za-z]")  # what a terminal leaves in a log
 _FORTRAN = bytes.maketrans(b"Dd", b"ee")
-_SPELLING = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " "})
+_SPELLING = str.maketrans("Dd\N{MINUS SIGN}\N{NO-BREAK SPACE}\N{FULLWIDTH FULL STOP}", "ee- .")
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -31,6 +33,7 @@ def decode(data: bytes, encoding: str) -> bytes:
     if encoding != "utf-8":
         data = data.decode(encoding, "replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    data = _COLOUR.sub(b"", data) if b"\x1b" in data else data
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
@@ -40,9 +43,18 @@ class Line(NamedTuple):
     text: str
 
 
-def lines(data: bytes, start: int = 0, number: int = 1, stop: int | None = None) -> Iterator[Line]:
+def lines(
+    data: bytes,
+    start: int = 0,
+    number: int = 1,
+    stop: int | None = None,
+    skip: re.Pattern[bytes] = BLANKS,
+) -> Iterator[Line]:
+    """The lines from `start` on, but for those that `skip` runs over, which takes little time."""
     stop = len(data) if stop is None else stop
-    while start < stop:
+    while (skipped := skip.match(data, start, stop)) and skipped.end() < stop:
+        number += data.count(b"\n", start, skipped.end())
+        start = data.rfind(b"\n", start, skipped.end()) + 1 or start
         end = data.find(b"\n", start, stop) + 1 or stop
         yield Line(number, start, data[start:end].decode(errors="replace").rstrip("\n"))
         start, number = end, number + 1
@@ -54,22 +66,25 @@ def parse(
     width: int,
     quickly: Callable[[bytes], np.ndarray],
     slowly: Callable[[Line], Sequence[complex] | None],
+    skip: re.Pattern[bytes],
+    end: int,
 ) -> np.ndarray:
-    """The table from the line `first` on, in pieces that a library parses `quickly`.
+    """The table from the line `first` to `end`, in pieces that a library parses `quickly`.
 
     A piece that it rejects is gone through `slowly`, which reads any spelling or names the line.
+    That is spared the lines that `skip` runs over.
     """
-    table = np.empty((min(data.count(b"\n", first.start) + 1, len(data) // width + 1), width))
+    table = np.empty((min(data.count(b"\n", first.start, end) + 1, end // width + 1), width))
     start, line, count = first.start, first.number, 0
-    while start < len(data):
-        stop = data.find(b"\n", start + PIECE) + 1 or len(data)
+    while start < end:
+        stop = data.find(b"\n", start + PIECE, end) + 1 or end
         piece = data[start:stop]
         try:
             part = quickly(piece.translate(_FORTRAN) if b"D" in piece or b"d" in piece else piece)
             if part.shape[1] != width:
                 raise ValueError
         except ValueError:
-            rows = filter(None, map(slowly, lines(data, start, line, stop)))
+            rows = filter(None, map(slowly, lines(data, start, line, stop, skip)))
             part = np.array(list(rows)).reshape(-1, width)
         table = table.astype(np.result_type(table, part), copy=False)
         table[count : count + len(part)] = part
@@ -77,11 +92,14 @@ def parse(
     return table[:count]
 
 
-def loadtxt(piece: bytes, delimiter: str | None = None) -> np.ndarray:
+def loadtxt(piece: bytes, delimiter: str | None = None, labels: Sequence[int] = ()) -> np.ndarray:
+    """The columns `labels` may hold anything, and are left out."""
     if not piece or piece.isspace():  # NumPy would warn
         raise ValueError("no numbers")
     rows = piece.decode("ascii").split("\n")
-    return np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2)
+    unread: Any = dict.fromkeys(labels, len)
+    table = np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2, converters=unread)
+    return np.delete(table, labels, axis=1) if labels else table
 
 
 def number(word: str) -> complex | None:
@@ -92,7 +110,7 @@ def number(word: str) -> complex | None:
     try:
         return float(word)
     except ValueError:
-        word = re.sub(r"\s*([+-])\s*", r"\1", word).replace("+-", "-")
+        word = re.sub(r" ?([+-]) ?", r"\1", " ".join(word.split())).replace("+-", "-")
     # An imaginary unit is required: to a spreadsheet, (2.5) means -2.5.
     word, units = re.subn(r"(?<=[\d.])\*?(?:im|[ijIJ])(\)?)$", r"j\1", word)
     try:

@@ -12,6 +12,11 @@ from .. import checks
 from ..runtime import memory
 
 SIZE_LIMIT = 10**14  # bytes
+LAYOUTS = ("dense", "triplets")
+
+
+class ReadingWarning(UserWarning):
+    """Part of a file was dropped on weak evidence, or another reading of it also fits."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Variable:
     load: Callable[[], Any]
     notes: tuple[str, ...] = ()  # what was assumed in reading it
     usually: str = ""  # "A" or "B", where the format tells
+    doubts: tuple[str, ...] = ()  # each becomes a ReadingWarning, if this variable is the one read
 
     @classmethod
     def of(cls, matrix: Any) -> "Variable":
@@ -31,14 +37,36 @@ Variables = dict[str, Variable]  # a format without names uses ""
 
 @dataclass(frozen=True)
 class Role:
-    """What the caller knows of the matrix."""
+    """What the caller knows of the matrix. None leaves a thing to the file."""
 
     square: bool = False
     rows: int | None = None
+    layout: str | None = None
+    header: bool | None = None
+    index: bool | None = None
+    flag: str = ""  # how a command's flags for this file begin, such as "--a-"
+
+    def __post_init__(self) -> None:
+        if self.layout is not None:
+            checks.one_of("layout", self.layout, LAYOUTS)
+        for name, value in ("header", self.header), ("index", self.index):
+            if not isinstance(value, bool | np.bool_ | None):  # to pandas, header=0 means True
+                raise ValueError(f"{name} must be True, False or None, not {value!r}")
+
+    def option(self, name: str, value: bool | str) -> str:
+        """An option as this caller would write it."""
+        if not self.flag:
+            return f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
+        word = value if isinstance(value, str) else "yes" if value else "no"
+        return f"{self.flag}{name} {word}"
 
     def admits(self, shape: tuple[int, ...]) -> bool:
         is_square = len(shape) == 2 and shape[0] == shape[1]
         return (is_square or not self.square) and self.rows in (None, shape[0])
+
+    def misfit(self, shape: tuple[int, ...]) -> str:
+        wanted = "be square" if self.rows in (None, shape[0]) else f"have {self.rows} rows"
+        return f"must {wanted}, but has shape {shape}"
 
 
 def check_size(shape: tuple[int, ...], entries: int | None = None, itemsize: int = 8) -> None:

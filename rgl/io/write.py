@@ -1,10 +1,16 @@
 """Saving a solution."""
 
+import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
+import scipy.sparse as sp
 
+from .. import checks
+from ..checks import Matrix
+from ..runtime import memory
 from ..runtime.files import StrPath, atomic
 
 SUFFIXES = (".npy", ".mat", ".mtx")
@@ -22,15 +28,31 @@ def check_destination(path: StrPath, size: int = 0, suffixes: tuple[str, ...] = 
         raise ValueError(f"{path}: a MAT file holds at most 2 GB in a variable; use .npy")
 
 
-def write_matrix(path: StrPath, X: np.ndarray) -> None:
-    """Write a dense array atomically, as .npy, .mat (the variable ``X``) or .mtx."""
-    X = np.asarray(X)
-    check_destination(path, X.nbytes)
+def write_matrix(path: StrPath, X: Matrix) -> None:
+    """Write a matrix atomically, as .npy, .mat (the variable ``X``) or .mtx.
+
+    A sparse one stays sparse, except in .npy, which holds only dense arrays.
+    """
+    suffix = Path(path).suffix.lower()
+    array, size = _storable(X, may_be_sparse=suffix != ".npy")
+    check_destination(path, size)
     with atomic(path) as stream:
-        match Path(path).suffix.lower():
+        match suffix:
             case ".npy":
-                np.save(stream, X, allow_pickle=False)
+                np.save(stream, array, allow_pickle=False)
             case ".mat":
-                scipy.io.savemat(stream, {"X": X}, oned_as="column")
+                scipy.io.savemat(stream, {"X": array}, oned_as="column")
             case ".mtx":
-                scipy.io.mmwrite(stream, X.reshape(len(X), -1), symmetry="general")
+                scipy.io.mmwrite(stream, array.reshape(array.shape[0], -1), symmetry="general")
+
+
+def _storable(X: Any, may_be_sparse: bool) -> tuple[Any, int]:
+    """X as an array of numbers, and its size in bytes."""
+    if sp.issparse(X) and X.ndim == 2 and may_be_sparse:
+        X = sp.csc_array(X, dtype=checks.double("X", X.dtype), copy=True)
+        return X, X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
+    if sp.issparse(X):
+        memory.require(math.prod(X.shape) * X.dtype.itemsize, "a dense X", "use .mat or .mtx")
+    X = np.asarray(X.toarray() if hasattr(X, "toarray") else X)
+    checks.double("X", X.dtype)
+    return X, X.nbytes
