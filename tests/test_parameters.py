@@ -68,7 +68,7 @@ def no_pictures(monkeypatch):
         ("which_solver", {"load_cases": 1}),
         (
             "your_own_matrix",
-            {"matrix_path": DATA / "awkward/companion.csv", "matrix_header": False},
+            {"matrix_path": DATA / "awkward/toeplitz.csv", "matrix_index": False},
         ),
     ],
 )

@@ -48,8 +48,9 @@ def is_misspelt(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Is it text, and no kind of value: not 1.5 kg, inf, NA or TRUE?"""
-    is_value = is_number(cell) or MISSING.fullmatch(cell) or cell.lower() in ("true", "false")
-    return bool(re.match(r"[^\W\d]", cell)) and not is_value
+    if not re.match(r"[^\W\d]", cell):
+        return False
+    return not (is_number(cell) or MISSING.fullmatch(cell) or cell.lower() in ("true", "false"))
 
 
 def count_up(cells: list[str], first: int) -> bool:

@@ -70,7 +70,7 @@ def _fields(lines: list[str], layout: str, count: int, what: str) -> np.ndarray:
 
     def value(word: str) -> float:
         if not (real := _REAL.fullmatch(word.upper())):
-            raise ValueError(f"{word!r} among its {what} is not a number")
+            raise ValueError(f"{word[:40]!r} among its {what} is not a number")
         digits, exponent = real[1], real[2] or real[3]
         # A field without a point has one implied, and kP scales a field without an exponent.
         power = (int(exponent) if exponent else -scale) - (0 if "." in digits else decimals)

@@ -106,8 +106,8 @@ def text_columns(rows: Rows) -> list[int]:
 
 
 def _is_text(column: tuple[str, ...]) -> bool:
-    present = [cell for cell in column if not MISSING.fullmatch(cell)]
-    return bool(present) and all(map(is_word, present))
+    has_no_value = all(is_word(cell) or MISSING.fullmatch(cell) for cell in column)
+    return has_no_value and any(map(is_word, column))
 
 
 def may_be_a_row(last: list[str], first: list[str]) -> bool:

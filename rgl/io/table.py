@@ -59,7 +59,7 @@ def read(data: bytes, role: Role) -> Table:
         raise ValueError("it has labels, and no column of numbers")
     names = ["", *top.names] if has_index and len(top.names) == width - 1 else top.names
     names = [names[k] for k in kept] if len(names) == width else []
-    spelt = [[row[k] for k in kept if k < len(row)] for row in rows]
+    spelt = rows if len(kept) == width else [[r[k] for k in kept if k < len(r)] for r in rows]
 
     are_columns = bool(names or top.sizes) or len(kept) < width or role.layout is not None
     has_commas = cells.has_decimal_commas(data, lines, spelt, delimiter, are_columns, role)

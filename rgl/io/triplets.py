@@ -80,4 +80,6 @@ def column_order(names: list[str], width: int) -> tuple[list[int], bool]:
 
 
 def _distinct(numbers: np.ndarray) -> int:
+    if numbers.max() <= len(numbers):  # then counting is quicker than sorting
+        return int(np.count_nonzero(np.bincount(numbers.astype(np.int64))))
     return int(np.count_nonzero(np.diff(np.sort(numbers)))) + 1

@@ -1,0 +1,116 @@
+"""What the looks of a table say for each answer that `readings.py` can give, as a pair of costs."""
+
+import re
+
+import numpy as np
+
+from .cells import count_up, is_integer, is_padded
+from .table import SAMPLE, Table
+from .triplets import SUFFIX, Triplets, column_order
+from .variable import Role
+
+# Costs add up. A reading within LESS_LIKELY of the cheapest gets a warning, and the others none.
+LIKELY, LESS_LIKELY, UNLIKELY, FAR_FETCHED = range(4)
+LABEL = rf"(node|dof|row|label|point){SUFFIX}|id|idx|ind|index|no|num|number"
+
+
+def size_line_costs(table: Table, entries: Triplets) -> tuple[int, int]:
+    """Of `m n entries` as the entry in the last corner, and as the size line that it seems."""
+    if is_spelt_apart(table) or entries.is_named:
+        return FAR_FETCHED, LIKELY
+    fits_in = entries.base == 1 and not entries.repeats and not recurs(table, entries)
+    return (LIKELY, LESS_LIKELY) if fits_in else (LESS_LIKELY, LIKELY)
+
+
+def could_be_sizes(table: Table, entries: Triplets) -> bool:
+    """Does the first line bound the entries below? Under their names, it must also stand out."""
+    are_within = entries.order[:2] == [0, 1] and (entries.index <= table.values[0, :2].real).all()
+    stands_out = is_spelt_apart(table) or recurs(table, entries)
+    return bool(are_within) and (stands_out or not entries.is_named)
+
+
+def recurs(table: Table, entries: Triplets) -> bool:
+    """Has a later entry the same row and column as the first line?"""
+    return bool((entries.index == table.values[0, :2]).all(axis=1).any())
+
+
+def header_costs(table: Table, entries: Triplets | None) -> tuple[int, int | None]:
+    """Of a first line of integers as data, and as a header, if it can be one."""
+    (top, *below), (count, width) = table.rows, table.values.shape
+    # With little else to go by, or a title in the header's place, fractions are no evidence.
+    is_telling = count > 2 and width > 1 and not table.has_title
+    is_apart = _is_padded(table) or (is_telling and is_spelt_apart(table))
+    if top == [str(count - 1), str(width)][:width]:  # the size line of a dense table
+        if is_apart:
+            return LESS_LIKELY, LIKELY
+        return LIKELY, LESS_LIKELY if count > 2 else UNLIKELY
+    if not count_up(top, 0):
+        return LIKELY, LESS_LIKELY if is_apart and count_up(top, 1) else None
+    if is_apart and not (entries and _is_first_entry(table, entries)):
+        return LESS_LIKELY, LIKELY
+    # A writer that adds such a header spells all of a column alike.
+    is_mixed = any(len(set(map(is_integer, column))) > 1 for column in zip(*below, strict=True))
+    return LIKELY, UNLIKELY if is_mixed else LESS_LIKELY
+
+
+def is_spelt_apart(table: Table) -> bool:
+    """The first line is integers. Do the others end in numbers that are not?"""
+    return _is_padded(table) or not any(is_integer(row[-1]) for row in table.rows[1:])
+
+
+def _is_padded(table: Table) -> bool:
+    """Then the writer of the other lines could not have written the first."""
+    return any(is_padded(cell) for row in table.rows[1:] for cell in row)
+
+
+def _is_first_entry(table: Table, entries: Triplets) -> bool:
+    """Is 0 1 2 in its place in a sorted list? With commas, it is likelier to be pandas's header."""
+    if entries.base == 1 or not table.has_blanks or _is_padded(table):
+        return False
+    places = table.values[:SAMPLE, :2].real.tolist()
+    return places in (sorted(places), sorted(places, key=lambda place: place[::-1]))
+
+
+def index_costs(table: Table) -> tuple[int, int] | None:
+    """Of the first column as data, and as labels; None if it cannot be labels."""
+    (count, width), column = table.values.shape, table.values[:, 0]
+    if width == 1 or not all(is_integer(row[0]) for row in table.rows):
+        return None
+    order, has_entries = column_order(table.names, width)
+    if has_entries and (width == 3 or (width == 4 and 0 in order[:2])):
+        return None
+    is_spare = has_entries and width <= 5 and 0 not in order[:2]  # the triplets do not need it
+    counts = column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+    is_named = bool(table.names and re.fullmatch(LABEL, table.names[0].lower()))
+    if counts and (is_named or is_spare):
+        return UNLIKELY, LIKELY
+    if is_named and len(np.unique(column)) == count:
+        return LESS_LIKELY, LIKELY
+    if not counts:
+        return None
+    is_plain = not table.names and all(is_integer(cell) for row in table.rows for cell in row)
+    return LIKELY, UNLIKELY if column[0] == 1 and count < 3 and is_plain else LESS_LIKELY
+
+
+def layout_costs(table: Table, entries: Triplets, role: Role) -> tuple[int, int]:
+    """Of the table as dense, and as triplets."""
+    count, width = table.values.shape
+    has_gaps = entries.used < 1
+    flaws = entries.repeats + (has_gaps and bool(role.square or role.layout))
+    if entries.is_named and not entries.are_parts_guessed:
+        return LESS_LIKELY if flaws else FAR_FETCHED, LIKELY
+
+    has_indices = all(is_integer(cell) for row in table.rows for cell in row[:2])
+    is_apart = has_indices and not all(is_integer(row[-1]) for row in table.rows)
+    is_labelled = table.has_header and table.has_index  # as pandas writes any table
+    if role.square or role.rows or role.layout or table.sizes:
+        is_plain = not (table.sizes or is_apart) and (is_labelled or not has_indices)
+        is_likelier = is_apart and role.square and not flaws
+        return LESS_LIKELY if is_likelier else LIKELY, UNLIKELY * (flaws + is_plain)
+
+    # Any table fits a caller who wants no shape, so triplets must fill a square to be taken.
+    if not has_gaps and not entries.repeats and count > max(*entries.least, width):
+        is_certain = count > SAMPLE or (is_apart and is_labelled)
+        return UNLIKELY if is_certain else LESS_LIKELY, LIKELY
+    may_be = has_indices and count > 1 and not is_labelled and (is_apart or entries.used >= 0.5)
+    return LIKELY, LESS_LIKELY if may_be else UNLIKELY
