@@ -119,6 +119,13 @@ def test_a_title_above_a_single_column(read):
     assert_array_equal(read('Loads of 2024\n""\nload\n1.5\n2.5\n'), [[1.5], [2.5]])
 
 
+def test_sizes_in_a_comment_count_as_evidence(read):
+    found, said = outcome(read, "# 3 4 2\n1 4 7\n3 1 5\n")
+    assert (found.shape, found[0, 3]) == ((3, 4), 7)
+    assert 'layout="dense"' in said
+    assert read("# 2 3\n1.0 3.0 7.0\n2.0 1.0 5.0\n").shape == (2, 3)
+
+
 def test_options_are_obeyed(read):
     entries = "2 2 3.5\n1 1 4.5\n"
     assert read(entries, layout="dense").shape == (2, 3)

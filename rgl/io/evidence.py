@@ -36,6 +36,8 @@ def recurs(table: Table, entries: Triplets) -> bool:
 
 def header_costs(table: Table, entries: Triplets | None) -> tuple[int, int | None]:
     """Of a first line of integers as data, and as a header, if it can be one."""
+    if table.has_header:
+        return LIKELY, None
     (top, *below), (count, width) = table.rows, table.values.shape
     # With little else to go by, or a title in the header's place, fractions are no evidence.
     is_telling = count > 2 and width > 1 and not table.has_title
@@ -94,6 +96,16 @@ def index_costs(table: Table) -> tuple[int, int] | None:
 
 def layout_costs(table: Table, entries: Triplets, role: Role) -> tuple[int, int]:
     """Of the table as dense, and as triplets."""
+    as_dense, as_triplets = _costs_by_looks(table, entries, role)
+    told = table.sizes_in_comment
+    if told == table.values.shape or not entries.declared(told):
+        return as_dense, as_triplets
+    if len(told) > 2:  # it even counts the entries
+        return max(as_dense, LESS_LIKELY), LIKELY
+    return as_dense, min(as_triplets, LESS_LIKELY)
+
+
+def _costs_by_looks(table: Table, entries: Triplets, role: Role) -> tuple[int, int]:
     count, width = table.values.shape
     has_gaps = entries.used < 1
     flaws = entries.repeats + (has_gaps and bool(role.square or role.layout))

@@ -108,13 +108,10 @@ def _first_line(reading: Reading, role: Role) -> Iterator[Reading]:
             sized = Reading(replace(rest, sizes=numbers))
             yield sized.given(as_sizes, f"{line} gives the sizes", header=True)
             return
-        if role.header is None and (
-            numbers[2] > len(rest.values) or evidence.recurs(table, entries)
-        ):
+        is_suspect = numbers[2] > len(rest.values) or evidence.recurs(table, entries)
+        if role.header is None and is_suspect:
             reading = replace(reading, doubts=(_truncated(table, role),))
-    as_data, as_header = (
-        (LIKELY, None) if table.has_header else evidence.header_costs(table, entries)
-    )
+    as_data, as_header = evidence.header_costs(table, entries)
     yield reading.given(as_data, header=False)
     if as_header is not None:
         yield Reading(rest).given(as_header, f"{line} is a header", header=True)
@@ -163,14 +160,12 @@ def _layouts(reading: Reading, role: Role) -> Iterator[Reading]:
 
 def _shape(table: Table, entries: Triplets, role: Role) -> tuple[int, int] | None:
     """From the size line, or from a comment that could be one; else the least that will do."""
-    comment = table.comment if all(map(is_integer, table.comment)) else []
-    told = tuple(map(int, comment)) if len(comment) > 1 else ()  # a lone number may be anything
-    if declared := entries.declared(table.sizes or told):
+    if declared := entries.declared(table.sizes or table.sizes_in_comment):
         return max(declared, key=lambda shape: (role.admits(shape), shape == entries.least))
     if table.sizes and not role.header:
         return None
     m, n = entries.least
-    if entries.is_named or role.layout or comment == [str(role.rows)]:
+    if entries.is_named or role.layout or table.comment == [str(role.rows)]:
         m = max(m, role.rows or 0)  # its last rows may be empty
     return (max(m, n),) * 2 if role.square else (m, n)
 

@@ -35,6 +35,12 @@ class Table:
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
 
+    @property
+    def sizes_in_comment(self) -> tuple[int, ...]:
+        """Two or more integers, for a lone one may be anything."""
+        are_sizes = len(self.comment) > 1 and all(map(cells.is_integer, self.comment))
+        return tuple(map(int, self.comment)) if are_sizes else ()
+
 
 def read(data: bytes, role: Role) -> Table:
     sample = list(islice(text.lines(data, skip=FILLER), SAMPLE))
