@@ -40,7 +40,7 @@ def header_costs(table: Table, entries: Triplets | None) -> tuple[int, int | Non
         return LIKELY, None
     (top, *below), (count, width) = table.rows, table.values.shape
     # With little else to go by, or a title in the header's place, fractions are no evidence.
-    is_telling = count > 2 and width > 1 and not table.has_title
+    is_telling = (count > 2 or bool(entries)) and width > 1 and not table.has_title
     is_apart = _is_padded(table) or (is_telling and is_spelt_apart(table))
     if top == [str(count - 1), str(width)][:width]:  # the size line of a dense table
         if is_apart:
