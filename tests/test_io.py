@@ -126,6 +126,7 @@ def test_round_trip(read, form, seed, is_complex):
     assert_array_equal(read(WRITERS[form](A)), A, strict=True)
 
 
+@pytest.mark.filterwarnings("ignore::rgl.io.ReadingWarning")
 @pytest.mark.parametrize("form", WRITERS)
 @given(seeds)
 def test_a_damaged_file_is_read_or_refused_in_one_line(read, form, seed):

@@ -132,7 +132,8 @@ def test_options_are_obeyed(read):
     assert read(entries, layout="triplets").shape == (2, 2)
     assert read(entries, layout="triplets", rows=5).shape == (5, 2)
     assert read("row,col,value\n1,1,4.5\n", layout="dense").shape == (1, 3)
-    assert read("1,5\n2,25\n3,75\n", layout="dense").shape == (3, 2)
+    assert read("4,5\n2,25\n3,75\n", layout="dense").shape == (3, 2)
+    assert read("1,5\n2,25\n3,75\n", layout="dense", index=False).shape == (3, 2)
 
 
 @pytest.mark.parametrize(

@@ -81,11 +81,12 @@ def has_decimal_commas(
     are_thousands = all(re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in found)
     if found and ((are_thousands and delimiter != ";") or has_points()):
         line = data.count(b"\n", 0, data.find(found[0].encode(), first.start)) + 1
+        cure = "save the table with decimal points and without thousands separators"
+        if line == first.number:
+            cure += f", or give {role.option('header', True)} if it is a header"
         raise ValueError(
             f"line {line}: {found[0][:40]!r} is ambiguous, as its comma may mark decimals or "
-            "thousands; save the table with decimal points and without thousands separators"
-            + f", or give {role.option('header', True)} if it is a header"
-            * (line == first.number)
+            f"thousands; {cure}"
         )
     if delimiter == "," and not are_columns and _may_be_one_column(lines) and not has_points():
         raise ValueError(
