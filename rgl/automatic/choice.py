@@ -25,6 +25,11 @@ class Wish:
     may_use_single: bool = True
     is_block: bool = False
 
+    @property
+    def is_fixed(self) -> bool:
+        """Does it leave no choice of preconditioner? "lu" leaves that of the factorisation."""
+        return self.M not in ("auto", "lu")
+
 
 def choose(facts: Facts, wish: Wish, tried: Tried) -> Way | None:
     if _works(Way.KEPT, tried):

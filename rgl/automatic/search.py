@@ -116,8 +116,7 @@ class Search:
     def _settle(self, way: Way | None, width: int, progress: bool) -> None:
         if way is None and self.wish.M == "lu" and not self.tried:  # let it say what it needs
             way = Way.DOUBLE_FRONTS if self.facts.prefers_fronts else Way.SUPERLU
-        is_fixed = self.wish.M not in ("auto", "lu")
-        is_last = way is None or (is_fixed and way is not Way.KEPT)
+        is_last = way is None or (self.wish.is_fixed and way is not Way.KEPT)
         if way is None and any(trial.met_zero_pivot for trial in self.tried.values()):
             self.sensitivity = Sensitivity(None, is_singular=True)
         way = way or last_resort(self.tried)
@@ -125,7 +124,7 @@ class Search:
             self.latest = None
             self.latest = Setup(way, self._built(way, width, progress), way)
         block = self.wish.is_block or way is Way.BLOCK
-        if is_fixed and not block and self._block_suits(self.latest.M):
+        if self.wish.is_fixed and not block and self._block_suits(self.latest.M):
             block, is_last = True, False
         self.latest, self._is_settled = replace(self.latest, block=block, is_last=is_last), True
         self.notes += self._reasons(way)
@@ -164,8 +163,8 @@ class Search:
             self._record_failure(way, error)
             return
         self.latest = Setup(way, M, way)
-        is_fixed = self.wish.M not in ("auto", "lu")
-        self.tried[way] = Trial(0.0) if is_fixed or way in UNTRIED else self._tried(way, M)
+        needs_trial = not self.wish.is_fixed and way not in UNTRIED
+        self.tried[way] = self._tried(way, M) if needs_trial else Trial(0.0)
 
     def _record_failure(self, way: Way, error: Exception) -> None:
         is_singular = isinstance(error, SingularError)

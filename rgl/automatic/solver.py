@@ -72,7 +72,7 @@ def solve(
     """
     keywords = {name: value for name, value in locals().items() if name not in ("A", "B", "X0")}
     settings = Settings().overridden(keywords)
-    return reported(Solver.borrowing(A, settings).run(B, X0, settings), rtol)
+    return reported(Solver._borrowing(A, settings)._run(B, X0, settings), rtol)
 
 
 class Solver:
@@ -106,8 +106,8 @@ class Solver:
         self._solved = [0]  # columns so far, with those of its adjoints
 
     @classmethod
-    def borrowing(cls, A: OperatorLike, settings: Settings, columns: int | None = None) -> Self:
-        """Internal: one that does not copy A, and sets itself up for the first B that it meets."""
+    def _borrowing(cls, A: OperatorLike, settings: Settings, columns: int | None = None) -> Self:
+        """One that does not copy A, and sets itself up for the first B that it meets."""
         solver = cls.__new__(cls)
         solver._begin(A, settings, columns, columns)
         return solver
@@ -115,7 +115,7 @@ class Solver:
     def solve(self, B: Matrix, X0: Matrix | None = None, **options: Unpack[Keywords]) -> Result:
         """As `rgl.solve`. Another M, method or precision gets a set-up for this call alone."""
         settings = self._settings.overridden(options)
-        return reported(self.run(B, X0, settings), settings.rtol)
+        return reported(self._run(B, X0, settings), settings.rtol)
 
     @property
     def T(self) -> "Solver":
@@ -136,7 +136,7 @@ class Solver:
         The factors or the hierarchy are tried on one column, and kept if that is cheaper than to
         build anew. New factors take the same analysis, if it has a place for every entry.
         """
-        return self.successor(_copied(A))
+        return self._successor(_copied(A))
 
     def __repr__(self) -> str:
         search = self._search
@@ -144,10 +144,10 @@ class Solver:
             return "<Solver that will be set up by its first solve>"
         return f"<Solver of order {search.facts.n}, with {search.latest.way.value}>"
 
-    def successor(self, A: Any) -> "Solver":
-        """Internal: `updated`, without the copy."""
+    def _successor(self, A: Any) -> "Solver":
+        """`updated`, without the copy."""
         earlier = self._search
-        solver = Solver.borrowing(A, self._settings, self._columns)
+        solver = Solver._borrowing(A, self._settings, self._columns)
         solver._expected = self._columns or self._solved[0] or self._expected
         if earlier is None or is_function(A):
             solver._prepare()
@@ -184,10 +184,10 @@ class Solver:
         facts = Facts(A, self._expected or like.shape[1], settings.rtol, analysis)
         return Search(facts, settings.wish, given)
 
-    def run(
+    def _run(
         self, B: Matrix, X0: Matrix | None, settings: Settings, wants_verdict: bool = True
     ) -> Result:
-        """Internal: `solve`, without the warnings."""
+        """`solve`, without the warnings."""
         monitor = Monitor(settings.callback, settings.record_true_residuals, settings.progress)
         with monitor:
             known = self._search
@@ -202,7 +202,6 @@ class Solver:
             M = search.setup(system.B.shape[1], settings.progress).M
             system = replace(system, A=search.facts.A.counted_apart(), M=M, rows=search.facts.rows)
             batches, longest = Batches(system, options), options.restart
-            del M
             if settings.restart is None:
                 longest = min(tuning.LONG_RESTART, batches.longest_restart)
                 options = replace(options, restart=min(tuning.RESTART, longest))
@@ -243,7 +242,7 @@ class Solver:
             M = None if search is None or search.given is None else search.given.transposed()
             settings = replace(settings, M="auto" if M is None else M)
             notes = ["M has no transpose, so a preconditioner was chosen."] * (M is None)
-        solver = Solver.borrowing(A, settings, self._columns)
+        solver = Solver._borrowing(A, settings, self._columns)
         solver._expected, solver._solved, solver._transposed = self._expected, self._solved, None
         analysis = None if search is None else search.facts.known_analysis
         solver._search = solver._new_search(A, None, analysis)

@@ -64,14 +64,14 @@ class Adi:
         """Every shifted matrix has the same pattern, so one analysis serves them all."""
         shifted = self.equation.A.matrix + p * self.equation.E.matrix
         if self.solver is None:
-            self.solver = Solver.borrowing(shifted, self.settings, USES * self.W.shape[1])
+            self.solver = Solver._borrowing(shifted, self.settings, USES * self.W.shape[1])
         else:
-            self.solver = self.solver.successor(shifted)
+            self.solver = self.solver._successor(shifted)
 
     def _solved(self, rtol: float) -> np.ndarray:
         """(A + p E)⁻¹ W. Its errors show in the true residual of Z, so none is estimated."""
         assert self.solver is not None
-        result = self.solver.run(self.W, None, replace(self.settings, rtol=rtol), False)
+        result = self.solver._run(self.W, None, replace(self.settings, rtol=rtol), False)
         if result.cause in (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES, Cause.SINGULAR):
             raise Unstable  # -p is an eigenvalue
         self.preconditioner = result.preconditioner
