@@ -126,6 +126,25 @@ def test_sizes_in_a_comment_count_as_evidence(read):
     assert read("# 2 3\n1.0 3.0 7.0\n2.0 1.0 5.0\n").shape == (2, 3)
 
 
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("1 1 1\n0 0 3\n", [[3, 0], [0, 1]]),
+        ("2 2 2\n2 1 3.5\n1 2 0.5\n", [[0, 0.5], [3.5, 0]]),
+        ("0 1 2\n0 1 1.5\n1 0 3.5\n", [[0, 1.5], [3.5, 0]]),
+        (
+            "0 1 2\n0 2 0.45102\n1 1 2.97561\n2 0 -0.24913\n",
+            [[0, 0, 0.45102], [0, 2.97561, 0], [-0.24913, 0, 0]],
+        ),
+    ],
+)
+def test_a_first_line_that_may_be_an_entry_is_a_doubt(read, content, expected):
+    found, said = outcome(read, content, square=True)
+    assert_array_equal(found, expected)
+    assert "header=True" in said
+    assert "header=False" in said
+
+
 def test_options_are_obeyed(read):
     entries = "2 2 3.5\n1 1 4.5\n"
     assert read(entries, layout="dense").shape == (2, 3)

@@ -11,14 +11,21 @@ from .variable import Role
 
 # Costs add up. A reading within LESS_LIKELY of the cheapest gets a warning, and the others none.
 LIKELY, LESS_LIKELY, UNLIKELY, FAR_FETCHED = range(4)
+FEW = 3  # so many values may all be fractions by chance
+SHORT = 6  # characters in a value that someone could have typed
 LABEL = rf"(node|dof|row|label|point){SUFFIX}|id|idx|ind|index|no|num|number"
 
 
 def size_line_costs(table: Table, entries: Triplets) -> tuple[int, int]:
     """Of `m n entries` as the entry in the last corner, and as the size line that it seems."""
-    if is_spelt_apart(table) or entries.is_named:
+    if entries.is_named or _is_padded(table):
         return FAR_FETCHED, LIKELY
-    fits_in = entries.base == 1 and not entries.repeats and not recurs(table, entries)
+    if is_spelt_apart(table):
+        is_certain = len(entries.values) > FEW or recurs(table, entries)
+        return FAR_FETCHED if is_certain else LESS_LIKELY, LIKELY
+    # Counted from 0, it would be alone in its row and column. That is rare in all but a pair.
+    is_plausible = entries.base == 1 or len(entries.values) == 1
+    fits_in = is_plausible and not entries.repeats and not recurs(table, entries)
     return (LIKELY, LESS_LIKELY) if fits_in else (LESS_LIKELY, LIKELY)
 
 
@@ -67,7 +74,9 @@ def _is_padded(table: Table) -> bool:
 
 def _is_first_entry(table: Table, entries: Triplets) -> bool:
     """Is 0 1 2 in its place in a sorted list? With commas, it is likelier to be pandas's header."""
-    if entries.base == 1 or not table.has_blanks or _is_padded(table):
+    if entries.base == 1 or not table.has_blanks or _is_padded(table) or recurs(table, entries):
+        return False
+    if all(len(row[-1]) > SHORT for row in table.rows[1:]):  # a plain 2 is not one of those
         return False
     places = table.values[:SAMPLE, :2].real.tolist()
     return places in (sorted(places), sorted(places, key=lambda place: place[::-1]))
