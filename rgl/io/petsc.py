@@ -37,10 +37,12 @@ def read(data: bytes, integer: str) -> Variables:
     objects = list(_objects(data, integer))
     values = next((x.values for x in objects if x.values.size), np.zeros(0, ">f8"))
     kept = _of_one_type(objects, values.dtype)
-    notes = [f"its numbers are taken to be {SCALARS[values.dtype.str]}"]
+    taken = f"its numbers are taken to be {SCALARS[values.dtype.str]}"
+    notes = [taken]
     if len(kept) < len(objects):
         notes.append(f"{len(objects) - len(kept)} objects of another type follow, and are left out")
-    doubts = _doubts(values, is_alone=len(objects) == 1)
+    rival = _rival(values, is_alone=len(objects) == 1)
+    doubts = (f"{taken}, but they may be {rival}",) if rival else ()
 
     found = Variables()
     for x in kept:
@@ -97,17 +99,16 @@ def _of_one_type(objects: list[Stored], scalar: np.dtype) -> list[Stored]:
     )
 
 
-def _doubts(values: np.ndarray, is_alone: bool) -> tuple[str, ...]:
-    """Signs that the values are of another type than their size suggests."""
-    taken = f"its numbers are taken to be {SCALARS[values.dtype.str]}, but they may be"
+def _rival(values: np.ndarray, is_alone: bool) -> str | None:
+    """What else the values may be, if they show signs of another type than their size suggests."""
     if values.dtype.kind == "c":
         is_usual = values.imag.any() and (abs(values.imag) < 1e100).all()
-        return () if is_usual else (f"{taken} real, in quadruple precision",)
+        return None if is_usual else "real, in quadruple precision"
     if is_alone and len(values) >= 4 and values[::2].all() and not values[1::2].any():
-        return (f"{taken} the first half of a truncated file, as every second one is zero",)
+        return "the first half of a truncated file, as every second one is zero"
     if is_alone and values.itemsize == 4:
-        return (f"{taken} the first half of a truncated file in double precision",)
-    return ()
+        return "the first half of a truncated file in double precision"
+    return None
 
 
 def _load(x: Stored) -> Any:

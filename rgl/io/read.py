@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..runtime import memory
+from ..runtime.doubts import speak
 from ..runtime.files import StrPath
 from .formats import variables
 from .variable import ReadingWarning, Role, Variables, finished
@@ -78,7 +78,7 @@ def names_in(path: StrPath, role: Role) -> set[str]:
 
 def _spoken(described: Described, path: StrPath) -> Any:
     for doubt in described.doubts:
-        warnings.warn(ReadingWarning(f"{os.fspath(path)}: {doubt}"), stacklevel=3)
+        speak(ReadingWarning(f"{os.fspath(path)}: {doubt}"), stacklevel=3)
     return described.matrix
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,19 @@ class Triplets:
     are_parts_guessed: bool  # it names two values, and neither as an imaginary part
     base: int  # 0 if a 0 occurs, and otherwise 1
     least: tuple[int, int]  # the smallest shape that holds them
-    used: float  # the share of the rows and columns of such a square that have an entry
-    repeats: bool
+
+    @cached_property
+    def used(self) -> float:
+        """The share of the rows and columns that have an entry, in the least square."""
+        return sum(map(_distinct, self.index.T)) / (2 * max(self.least))
+
+    @cached_property
+    def repeats(self) -> bool:
+        places = self.index[:, 0] * (self.least[1] + 1) + self.index[:, 1]
+        # A few zeros may pad the list, or mark the last corner. Many are a dense table's cells.
+        if 2 * np.count_nonzero(self.values) > len(self.values):
+            places = places[self.values != 0]
+        return _distinct(places) < len(places)
 
     def matrix(self, shape: tuple[int, int], is_half: bool) -> Any:
         check_size(shape, len(self.values))
@@ -55,13 +67,8 @@ def triplets_in(table: np.ndarray, names: list[str]) -> Triplets | None:
 
     base = int(min(index.min(), 1))
     m, n = (int(k.max()) + 1 - base for k in index.T)
-    used = sum(map(_distinct, index.T)) / (2 * max(m, n))
-    # A few zeros may pad the list, or mark the last corner. Many are the cells of a dense table.
-    places = index[:, 0] * (n + 1) + index[:, 1]
-    places = places[values != 0] if 2 * np.count_nonzero(values) > len(values) else places
-    repeats = _distinct(places) < len(places)
     are_parts_guessed = width == 4 and is_named and "im" not in names[order[3]].lower()
-    return Triplets(index, values, order, is_named, are_parts_guessed, base, (m, n), used, repeats)
+    return Triplets(index, values, order, is_named, are_parts_guessed, base, (m, n))
 
 
 def column_order(names: list[str], width: int) -> tuple[list[int], bool]:
