@@ -3,7 +3,10 @@ import signal
 from pathlib import Path
 
 import pytest
+from helpers import dense
 from hypothesis import settings
+
+from rgl.io import read_matrix
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -18,6 +21,18 @@ def public():
     if not folder.is_dir():
         pytest.skip("set RGL_PUBLIC_DATA to a folder of public matrices")
     return folder
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    """Read a matrix from the given content, in a file whose name gives nothing away."""
+    path = tmp_path_factory.mktemp("files") / "some.file"
+
+    def read(content, *args, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return dense(read_matrix(path, *args, **options))
+
+    return read
 
 
 @pytest.fixture(autouse=True)

@@ -29,6 +29,10 @@ def problem(n=200, s=3, is_complex=False, seed=0, shift=1.5):
     return sp.csr_array(A + shift * sp.eye_array(n)), normal(rng, (n, s), is_complex)
 
 
+def dense(A):
+    return A.toarray() if sp.issparse(A) else A
+
+
 def laplacian(*shape):
     return sp.csr_array(pyamg.gallery.poisson(shape, format="csr"))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+from helpers import dense
 from numpy.testing import assert_array_equal
 
 from rgl.io import ReadingWarning, read_matrix, write_matrix
@@ -15,21 +16,6 @@ from rgl.io.variable import Role
 
 pytestmark = pytest.mark.filterwarnings("error::rgl.io.ReadingWarning")
 A = np.array([[4.5, -1.25, 0], [0, 3.1, 0], [0, 0, 2.7]])
-
-
-def dense(matrix):
-    return matrix.toarray() if sp.issparse(matrix) else matrix
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *args, **options):
-        (path := tmp_path / "file").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return dense(read_matrix(path, *args, **options))
-
-    return read
 
 
 def petsc(matrix, scalar, integer=">i4"):
@@ -55,8 +41,9 @@ def test_petsc(read, integer, scalar, unit):
 
 def test_petsc_says_which_type_it_takes(read, tmp_path):
     strings = petsc([104, 105], ">f8") * 2
-    assert_array_equal(read(petsc(1j * A, ">c16") + strings), 1j * A)
-    notes = " ".join(read_described(tmp_path / "file", None, Role()).notes)
+    (path := tmp_path / "file").write_bytes(petsc(1j * A, ">c16") + strings)
+    assert_array_equal(dense(read_matrix(path)), 1j * A)
+    notes = " ".join(read_described(path, None, Role()).notes)
     assert "complex, in double precision" in notes
     assert "2 objects" in notes
     with pytest.raises(ValueError, match="complex numbers in single"):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from helpers import DATA, ROOT, normal, seeds
+from helpers import DATA, ROOT, dense, normal, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -19,22 +19,6 @@ from rgl.io import ReadingWarning, load_ifiss, read_matrix, write_matrix
 
 LEVEL_4 = ROOT / "data/ifiss/cavity_level4.mat"
 BANNER = "%%MatrixMarket matrix "
-
-
-def dense(A):
-    return A.toarray() if sp.issparse(A) else A
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    """Read a matrix from the given content, in a file whose name gives nothing away."""
-    path = tmp_path_factory.mktemp("files") / "some.file"
-
-    def read(content, *args, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return dense(read_matrix(path, *args, **options))
-
-    return read
 
 
 def written(writer, *args, **options):

@@ -20,18 +20,6 @@ AWKWARD = DATA / "awkward"
 SMALL = np.array([[4.5, 1.5, 0], [0, 3.5, 0], [0, 0, 2.5]])
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *args, **role):
-        (path := tmp_path / "table").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        found = read_matrix(path, *args, **role)
-        return found.toarray() if sp.issparse(found) else found
-
-    return read
-
-
 def outcome(read, content, **options):
     """The matrix, or None if it is refused; and all that was said."""
     with warnings.catch_warnings(record=True, action="always") as caught:
