@@ -36,7 +36,7 @@ def choose(facts: Facts, wish: Wish, tried: Tried) -> Way | None:
         return Way.KEPT
     if wish.M == "lu":
         return _next_factors(facts, wish, tried)
-    if wish.M != "auto":
+    if wish.is_fixed:
         return _first_open(tried, NAMED.get(wish.M, Way.GIVEN))
     if facts.is_sparse:
         return _for_sparse(facts, wish, tried)
