@@ -30,7 +30,7 @@ def problem(n=200, s=3, is_complex=False, seed=0, shift=1.5):
 
 
 def dense(A):
-    return A.toarray() if sp.issparse(A) else A
+    return A.toarray() if hasattr(A, "toarray") else A
 
 
 def laplacian(*shape):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from helpers import algorithm_2, norm, normal, problem, seeds
+from helpers import algorithm_2, dense, norm, normal, problem, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -24,12 +24,8 @@ every_solver = pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
 quietly = pytest.mark.filterwarnings("ignore::rgl.ConvergenceWarning")
 
 
-def full(X):
-    return X.toarray() if hasattr(X, "toarray") else X
-
-
 def residual(A, B, X):
-    X, C = full(X), B @ B.conj().T
+    X, C = dense(X), B @ B.conj().T
     return norm(A @ X + (A @ X.conj().T).conj().T + C) / norm(C)
 
 
@@ -38,13 +34,13 @@ def only_products(A):
 
 
 @every_solver
-@pytest.mark.parametrize("form", [sp.csr_array, full, only_products])
+@pytest.mark.parametrize("form", [sp.csr_array, dense, only_products])
 @pytest.mark.parametrize(("complex_a", "complex_b"), [(0, 0), (0, 1), (1, 0), (1, 1)])
 def test_against_scipy(solver, form, complex_a, complex_b):
     A, B = -problem(131, 1, complex_a, shift=2)[0], problem(131, 2, complex_b)[1]
-    expected = scipy.linalg.solve_continuous_lyapunov(full(A) + 0j, -B @ B.conj().T + 0j)
+    expected = scipy.linalg.solve_continuous_lyapunov(dense(A) + 0j, -B @ B.conj().T + 0j)
     result = solver(form(A), B, rtol=1e-10)
-    assert norm(full(result.X) - expected) <= 1e-9 * norm(expected)
+    assert norm(dense(result.X) - expected) <= 1e-9 * norm(expected)
     assert result.relative_residual == pytest.approx(residual(A, B, result.X), rel=1e-3)
 
 
@@ -53,12 +49,12 @@ def test_against_scipy(solver, form, complex_a, complex_b):
     st.booleans(),
     st.sampled_from(["gl", "rgl"]),
     st.integers(1, 9),
-    st.sampled_from([sp.csr_array, full, aslinearoperator]),
+    st.sampled_from([sp.csr_array, dense, aslinearoperator]),
 )
 def test_sylvester_against_scipy(seed, is_complex, method, s, form):
     A, C = problem(131, s, False, seed, shift=4)
     B = problem(s, 1, is_complex, seed, shift=4)[0]
-    expected = scipy.linalg.solve_sylvester(full(A) + 0j, full(B) + 0j, C)
+    expected = scipy.linalg.solve_sylvester(dense(A) + 0j, dense(B) + 0j, C)
     result = rgl.solve_sylvester(A, form(B), C, method=method, rtol=1e-11, rng=seed)
     assert_allclose(result.X, expected, atol=1e-9)
 
@@ -69,23 +65,23 @@ def test_one_sided_factored_iterates_are_those_of_algorithm_3(seed, is_complex, 
     A, B = problem(50, s, is_complex, seed)
     theta = normal(np.random.default_rng(seed), (12, 50))
     options = {"sketch": theta, "maxiter": k, "rtol": 0, "stop": "sketched"}
-    dense = rgl.solve_lyapunov(A, B, **options)
+    unfactored = rgl.solve_lyapunov(A, B, **options)
     factored = rgl.solve_lyapunov_factored(A, B, two_sided=False, **options)
     literal = algorithm_2(
         lambda X: A @ X + X @ A.conj().T, -B @ B.conj().T, np.zeros((50, 50)), theta, k
     )
-    assert_allclose(dense.X, literal, atol=1e-9)
+    assert_allclose(unfactored.X, literal, atol=1e-9)
     assert_allclose(factored.X.toarray(), literal, atol=1e-9)
-    assert_allclose(factored.history, dense.history, rtol=1e-7)
+    assert_allclose(factored.history, unfactored.history, rtol=1e-7)
 
 
 def test_one_sided_iterates_over_a_whole_solve():
     A, B = rgl.problems.lyapunov_operator(20), np.random.default_rng(0).random((400, 4))
     options = {"sketch": "gaussian", "sketch_size": 20, "rng": 1, "rtol": 1e-7, "maxiter": 200}
-    dense = rgl.solve_lyapunov(A, B, restart=200, **options)
+    unfactored = rgl.solve_lyapunov(A, B, restart=200, **options)
     factored = rgl.solve_lyapunov_factored(A, B, two_sided=False, **options)
     assert factored.iterations > 64
-    assert_allclose(factored.history[:70], dense.history[:70], rtol=1e-5)
+    assert_allclose(factored.history[:70], unfactored.history[:70], rtol=1e-5)
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -128,11 +124,11 @@ def test_the_factored_matrix(is_complex):
 @every_solver
 def test_edge_cases(solver):
     A, B = problem(131, 2, shift=2)
-    assert not full(solver(A, 0 * B).X).any()
+    assert not dense(solver(A, 0 * B).X).any()
     assert solver(-2 * sp.eye_array(131), B[:, 0]).iterations == 1
-    assert residual(A, B, full(solver(A, 1e100 * B).X) / 1e200) <= 1e-8
+    assert residual(A, B, dense(solver(A, 1e100 * B).X) / 1e200) <= 1e-8
     with pytest.warns(ConvergenceWarning):
-        assert not full(solver(A, B, maxiter=0).X).any()
+        assert not dense(solver(A, B, maxiter=0).X).any()
     with pytest.warns(ConvergenceWarning):
         assert solver(A, B, rtol=0).status is Status.STAGNATED
     traced = solver(A, B, record_true_residuals=True)
@@ -149,7 +145,7 @@ def test_a_singular_equation_claims_no_success(solver, copies):
         result = solver(np.diag([1.0, -1] * copies), np.ones((2 * copies, 1)))
     assert not result.converged
     assert result.relative_residual <= 1
-    assert np.isfinite(full(result.X)).all()
+    assert np.isfinite(dense(result.X)).all()
 
 
 def test_a_dense_solve_that_cannot_fit_points_to_the_factored_one():
@@ -175,9 +171,9 @@ def test_factored_when_b_lies_in_an_invariant_space(two_sided):
 
 @every_solver
 def test_public_heat(solver, public):
-    A, B, S = (full(read_matrix(public / "heat.mat", name)) for name in "ABS")
+    A, B, S = (dense(read_matrix(public / "heat.mat", name)) for name in "ABS")
     result = solver(sp.csr_array(A), B, rtol=1e-9)
-    assert norm(full(result.X) - S.T @ S) <= 1e-5 * norm(S.T @ S)
+    assert norm(dense(result.X) - S.T @ S) <= 1e-5 * norm(S.T @ S)
     assert residual(A, B, result.X) <= 1e-9
 
 
