@@ -149,3 +149,34 @@ def test_a_sparse_matrix_is_written_so_that_it_reads_back(tmp_path, suffix, form
         assert_array_equal(dense(read_matrix(path)), M)
     with pytest.raises(ValueError, match="numbers"):
         write_matrix(path, np.array(["a"]))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "matrix array real general\n3\n1.5\n0\n-2",
+        "vector array real general\n3\n1.5\n0\n-2",
+        "vector array real\n% a comment\n3 1\n1.5\n0\n-2",
+        "vector array complex general\n1 3\n1.5 0\n0 0\n-2 0",
+        "vector coordinate real general\n3\n1 1.5\n2 0\n3 -2",
+        "matrix coordinate real general\n3\n1 1.5\n2 0\n3 -2",
+        "vector coordinate real general\n3 1\n1 1.5\n2 0\n3 -2",
+        "vector coordinate real general\n3 2\n3 -2\n1 1.5",
+        "vector coordinate real general\n3 1 2\n1 1 1.5\n3 1 -2",
+    ],
+)
+def test_a_matrix_market_vector_is_one_column(read, content):
+    assert_array_equal(read(f"%%MatrixMarket {content}\n"), [[1.5], [0], [-2]])
+
+
+def test_a_matrix_market_vector_that_is_not_whole(read):
+    with pytest.warns(ReadingWarning, match="may be cut short"):
+        assert read("%%MatrixMarket vector coordinate real general\n3\n1 1.5\n").shape == (3, 1)
+    for content, cause in [
+        ("array real general\n3\n1\n2", "truncated"),
+        ("coordinate real general\n3 2\n1 1", "truncated"),
+        ("coordinate real general\n2\n0 1\n1 1", "index 0"),
+        ("array real general\n2 2\n1\n2\n3\n4", "says vector"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            read(f"%%MatrixMarket vector {content}\n")

@@ -7,8 +7,9 @@ are read wrongly without a word. It gets a large file only once every line is kn
 import io
 import re
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -44,40 +45,80 @@ def banner(data: bytes) -> Line | None:
     return next(text.lines(data, found.start(), data.count(b"\n", 0, found.start()) + 1))
 
 
+class Header(NamedTuple):
+    is_vector: bool
+    layout: str
+    field: str
+    symmetry: str
+
+
 def read(data: bytes, top: Line) -> Variables:
-    match top.text.lower().partition("market")[2].split():
-        case ["matrix", "coordinate" | "array" as layout, field, symmetry] if (
-            field in WIDTHS and symmetry in SYMMETRIES and (layout, field) != ("array", "pattern")
-        ):
-            is_sparse = layout == "coordinate"
-        case _:
-            raise ValueError(f"its banner {top.text[:80]!r} is not one that Matrix Market defines")
+    is_vector, layout, field, symmetry = _header(top)
+    is_sparse = layout == "coordinate"
     below = data.find(b"\n", top.start) + 1 or len(data)
     rest = text.lines(data, below, top.number + 1, skip=COMMENTS)
-    sizes = next(rest, top).text.split()
-    if len(sizes) != 2 + is_sparse or not all(map(str.isdecimal, sizes)):
+    sizes, first = next(rest, top).text.split(), next(rest, Line(0, len(data), ""))
+    is_short = len(sizes) == 1 or (is_vector and is_sparse and len(sizes) == 2)  # as a vector's
+    if not (is_short or len(sizes) == 2 + is_sparse) or not all(map(str.isdecimal, sizes)):
         raise ValueError("its size line is missing or damaged")
+    if is_short:
+        sizes.insert(1, "1")
     m, n, *count = map(int, sizes)
     check_size((m, n), *count)
-    first = next(rest, Line(0, len(data), ""))
+    if is_vector and min(m, n) > 1:
+        raise ValueError(f"its banner says vector, but its size line says {m} x {n}")
+    if is_short and is_sparse:
+        return {"": _sparse_vector(*_entries(data, first, 1, field), m, count)}
 
     matrix = None
-    if len(data) > LARGE and WIDTHS[field] and (is_sparse or symmetry == "general"):
+    is_large = len(data) > LARGE and not is_short
+    if is_large and WIDTHS[field] and (is_sparse or symmetry == "general"):
         matrix = _by_scipy(data, first.start, layout, WIDTHS[field], sizes)
     if matrix is None:
-        width = 2 * is_sparse + WIDTHS[field]
-        table = text.parse(
-            data, first, width, text.loadtxt, partial(_fields, width), COMMENTS, len(data)
-        )
-        if field == "pattern":
-            values = np.ones(len(table))
-        else:
-            values = paired(table[:, -2:])[:, 0] if field == "complex" else table[:, -1]
+        indices, values = _entries(data, first, 2 * is_sparse, field)
         if not is_sparse:
-            return {"": Variable.of(_dense(values, m, n, symmetry))}
+            matrix, symmetry = _dense(values, m, n, symmetry), "general"
+        else:
+            expect(len(values), count[0])
+            matrix = from_triplets(indices[:, 0], indices[:, 1], values, (m, n))
+    matrix = matrix if symmetry == "general" else mirrored(matrix, symmetry)
+    return {"": Variable.of(matrix.T if is_vector and n > 1 else matrix)}
+
+
+def _header(top: Line) -> Header:
+    """The standard has no vectors, but Lis and fast_matrix_market write them."""
+    words = top.text.lower().partition("market")[2].split()
+    if len(words) == 3 and words[0] == "vector":
+        words.append("general")
+    match words:
+        case ["matrix" | "vector" as kind, "coordinate" | "array" as layout, field, symmetry] if (
+            field in WIDTHS and symmetry in SYMMETRIES and (layout, field) != ("array", "pattern")
+        ):
+            return Header(kind == "vector", layout, field, symmetry)
+    raise ValueError(f"its banner {top.text[:80]!r} is not one that Matrix Market defines")
+
+
+def _entries(data: bytes, first: Line, indices: int, field: str) -> tuple[np.ndarray, np.ndarray]:
+    """The columns of so many `indices`, and the values."""
+    width = indices + WIDTHS[field]
+    table = text.parse(
+        data, first, width, text.loadtxt, partial(_fields, width), COMMENTS, len(data)
+    )
+    if field == "pattern":
+        return table, np.ones(len(table))
+    values = paired(table[:, -2:])[:, 0] if field == "complex" else table[:, -1]
+    return table[:, :indices], values
+
+
+def _sparse_vector(indices: np.ndarray, values: np.ndarray, m: int, count: list[int]) -> Variable:
+    """Its size line is `m entries`; or `m` or `m 1`, above all m entries."""
+    if count and (count, len(values)) != ([1], m):
         expect(len(values), count[0])
-        matrix = from_triplets(table[:, 0], table[:, 1], values, (m, n))
-    return {"": Variable.of(matrix if symmetry == "general" else mirrored(matrix, symmetry))}
+    column = Variable.of(from_triplets(indices[:, 0], np.ones(len(values)), values, (m, 1)))
+    if count or len(values) == m:
+        return column
+    doubt = f"it has {len(values)} entries for a vector of {m}, and may be cut short"
+    return replace(column, doubts=(f"{doubt}; a size line of '{m} {len(values)}' would settle it",))
 
 
 def _fields(width: int, line: Line) -> list[float] | None:
