@@ -96,3 +96,15 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
             command, env=environment, cwd=ROOT / "tests", timeout=120
         ).split()
     assert digests == digests[:1] * 4
+
+
+@pytest.mark.parametrize(
+    ("settings", "lines"),
+    [({"NUMBA_CPU_NAME": "generic"}, 1), ({"NUMBA_CPU_FEATURES": "+avx2,+avx512f"}, 2)],
+)
+def test_the_tiles_follow_numbas_target(settings, lines):
+    script = "from rgl.kernels import tiles; print(tiles.WIDE // tiles.LINE)"
+    others = {name: x for name, x in os.environ.items() if not name.startswith("NUMBA_CPU")}
+    assert (
+        int(subprocess.check_output([sys.executable, "-c", script], env=others | settings)) == lines
+    )

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 import numba
+from llvmlite import binding
 
 THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 TESTED = "0.68"  # the newest series of Numba that the kernels are known to compile with
@@ -30,7 +31,20 @@ def _private_parts() -> Any:
     return module
 
 
+def _target_features() -> list[str]:
+    """Those of the processor that Numba compiles for, which need not be the one that it runs on."""
+    config: Any = numba.config
+    if config.CPU_FEATURES is not None:
+        return list(config.CPU_FEATURES.split(","))
+    try:
+        features = binding.get_host_cpu_features().flatten().split(",")
+    except RuntimeError:  # LLVM cannot tell them on every system
+        return []
+    return [name for name in features if config.ENABLE_AVX or "avx" not in name]
+
+
 cgutils = _private_parts()
+FEATURES = _target_features()
 inline: Any = numba.njit(inline="always")
 
 

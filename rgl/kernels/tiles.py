@@ -7,15 +7,14 @@ for one. Here four rows of the product stay in registers while the matrix stream
 
 from typing import Any
 
-from llvmlite import binding
 from numba import uintp
 
-from .compiler import inline, kernel
+from .compiler import FEATURES, inline, kernel
 from .simd import axpy, contiguous, load, prefetch, store, zeros
 
 LINE = 64  # bytes; X must be one column, or have rows of whole cache lines
 # Four strips must fit in half of the vector registers.
-WIDE = 2 * LINE if binding.get_host_cpu_features().get("avx512f") else LINE
+WIDE = 2 * LINE if "+avx512f" in FEATURES else LINE
 DEPTH = 32  # rows of X in one pass over a transposed matrix, so that both stay in the first cache
 
 
