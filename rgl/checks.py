@@ -19,6 +19,8 @@ from .kernels import read_only
 Matrix: TypeAlias = ArrayLike | sp.sparray | sp.spmatrix  # dense or sparse, of any numeric type
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
+MOST_EMPTY_ROWS = 10**6  # an A with more, and little else, would take minutes to prove singular
+
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
@@ -148,3 +150,12 @@ def square(name: str, shape: tuple[int, ...], n: int | None = None, of: str = "B
         raise ValueError(f"{name} must be square, but has shape {shape}")
     if n is not None and shape[0] != n:
         raise ValueError(f"{name} has shape {shape}, but {of} calls for {(n, n)}")
+
+
+def not_nearly_empty(name: str, n: int, nonzeros: int) -> None:
+    """A mistyped size or index makes a matrix that is tiny to store, and huge to solve with."""
+    if n > 10 * nonzeros + MOST_EMPTY_ROWS:
+        raise ValueError(
+            f"{name} is singular, with only {nonzeros} nonzeros in {n} rows, and so at least "
+            f"{n - nonzeros} empty rows; check its size and its indices"
+        )

@@ -165,6 +165,11 @@ class ForeignOperator(Operator):
         twin.by_columns, twin.tally = True, self.tally
         return twin
 
+    def conjugated(self) -> "ForeignOperator":
+        twin = copy.copy(self)
+        twin.function, twin.source = partial(_conjugate_of, self.function), None
+        return twin
+
     def transposed(self) -> Operator | None:
         if self.source is None:
             return None
@@ -198,6 +203,10 @@ class ForeignOperator(Operator):
             raise ValueError(f"{self.label} returned complex values, but its dtype is real")
         target[:] = image
         return out
+
+
+def _conjugate_of(function: Callable[[np.ndarray], Any], X: np.ndarray) -> Any:
+    return np.conjugate(function(X.conj()))
 
 
 def is_operator(A: Any) -> bool:

@@ -42,7 +42,10 @@ NEAR = 3.0  # a sketched test that stops within this factor of the tolerance has
 
 
 class Cause(Enum):
-    """What a `Status` leaves unsaid, each with its words. Code asks for this, never for words."""
+    """What a `Status` leaves unsaid, each with its words. Code asks for this, never for words.
+
+    A pickled Result holds the words, so they must stay as they are.
+    """
 
     NEAR_MISS = (
         "A near miss: the sketched residual met the tolerance, and the true one is within a "
@@ -62,6 +65,15 @@ class Cause(Enum):
         "range. X is not known to be a least-squares solution."
     )
     ONE_OF_MANY = "A is singular, to working precision, so X is one solution of many."
+    MAY_BE_INFLATED = (
+        "A is singular, to working precision, so X is one solution of many. The X of least norm "
+        "was not found: this one may be inflated by a large part in the null space of A."
+    )
+    NO_LEAST_NORM = (
+        "A is singular, to working precision, and no solution was found: B may not be in its "
+        "range. The X of least norm was not found either: this one may be inflated by a large part "
+        "in the null space of A."
+    )
     UNCHECKED = (
         "There is no error estimate, since a solve for one random column did not converge. A may "
         "be singular or nearly so, and X far from the solution."
@@ -74,6 +86,9 @@ class Cause(Enum):
         "A must be stable, but to working precision an eigenvalue of (A, E) lies on the imaginary "
         "axis, or in discrete time on the unit circle."
     )
+
+
+OF_LEAST_NORM = (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES)  # X is as good as a singular A allows
 
 
 def message(status: Status, has_M: bool) -> str:
@@ -185,6 +200,11 @@ def because(result: Result, cause: Cause | None) -> Result:
     if result.converged:
         return replace(result, cause=cause, notes=(*result.notes, cause.value))
     return replace(result, cause=cause, message=cause.value)
+
+
+def calls_A_singular(result: Result) -> bool:
+    others = Cause.MAY_BE_INFLATED, Cause.SINGULAR, Cause.NO_LEAST_NORM
+    return result.cause in (*OF_LEAST_NORM, *others)
 
 
 def warning_level(rtol: float) -> float:

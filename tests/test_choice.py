@@ -5,11 +5,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from rgl.automatic.choice import Wish, choose, last_resort
+from rgl.automatic.choice import Wish, choose, last_resorts
+from rgl.automatic.facts import Look
 from rgl.automatic.probes import Spectrum
 from rgl.automatic.ways import Trial, Way
 
-FAILED, ZERO_PIVOT = Trial(), Trial(met_zero_pivot=True)
+FAILED, ZERO_PIVOT = Trial(), Trial(met_zero_pivot=True, was_built=False)
+BLAMED = Trial(0.4, blames_A=True)
 SINGLE, DOUBLE = Way.SINGLE_FRONTS, Way.DOUBLE_FRONTS
 
 
@@ -28,6 +30,7 @@ def facts(multigrid=3.0, least_lu=1.0, rough_lu=9.0, prices=(), dense_lu=9.0, **
     usual = dict.fromkeys(["is_sparse", "is_solid", "is_stiff", "has_diagonal"], True)
     usual |= dict.fromkeys(["is_dense", "is_small", "has_tiny_fronts", "mixes_columns"], False)
     usual |= {"prefers_fronts": True, "n": 50_000, "dominance": 4.0, "costs": costs}
+    usual |= {"may_regularise": False, "is_analysed": True}
     return SimpleNamespace(**usual | changes)
 
 
@@ -73,6 +76,17 @@ TABLE = {
     "and ILU fails": (PIVOTING, {Way.ILU: FAILED}, Way.SUPERLU),
     "a zero pivot": (PLANE, {Way.SUPERLU: ZERO_PIVOT}, DOUBLE),
     "and no factors serve": (PIVOTING, {Way.SUPERLU: ZERO_PIVOT, DOUBLE: FAILED}, None),
+    "a zero pivot in a small A": (facts(may_regularise=True), {Way.SUPERLU: ZERO_PIVOT}, Way.NONE),
+    "multigrid meets a singular A": (POISSON, {Way.MULTIGRID: BLAMED}, DOUBLE),
+    "and no factors fit": (HUGE, {Way.MULTIGRID: BLAMED}, Way.MULTIGRID),
+    "single precision meets rounding": (facts(), {SINGLE: BLAMED}, DOUBLE),
+    "double precision does": (facts(), {DOUBLE: BLAMED}, DOUBLE),
+    "a solid that is not yet analysed": (facts(is_analysed=False), {}, Look.ANALYSIS),
+    "an operator, not yet probed": (
+        facts(is_sparse=False, spectrum=None),
+        {},
+        Look.SPECTRUM,
+    ),
     "earlier factors serve": (facts(), {Way.KEPT: Trial(0.3)}, Way.KEPT),
     "earlier factors stall": (facts(), {Way.KEPT: FAILED}, SINGLE),
     "an easy operator": (operator(1e-5, 0), {}, Way.NONE),
@@ -111,12 +125,29 @@ def test_with_a_wish(known, wish, expected):
 
 
 def test_no_analysis_is_asked_for_when_finishing_is_cheaper():
-    known = facts(is_stiff=False, is_solid=False)
-    del known.costs.whole, known.has_tiny_fronts
+    known = facts(is_stiff=False, is_solid=False, is_analysed=False)
     assert choose(known, Wish(), {Way.JACOBI: Trial(0.9)}) is Way.JACOBI
 
 
-def test_the_last_resort_is_what_gained_fastest():
-    tried = {Way.JACOBI: Trial(rate=0.99), Way.ILU: Trial(rate=0.97), Way.SUPERLU: FAILED}
-    assert last_resort(tried) is Way.ILU
-    assert last_resort({Way.BLOCK: Trial(rate=0.5)}) is last_resort({}) is Way.NONE
+SLOW, SLOWER = Trial(rate=0.97), Trial(rate=0.99)
+
+
+@pytest.mark.parametrize(
+    ("tried", "between"),
+    [
+        ({Way.JACOBI: SLOWER, Way.ILU: SLOW}, [Way.ILU]),
+        ({Way.ILU: SLOW, SINGLE: FAILED, DOUBLE: SLOWER}, [Way.ILU, DOUBLE]),
+        ({Way.JACOBI: FAILED, Way.SUPERLU: FAILED}, [Way.SUPERLU]),
+        ({Way.JACOBI: SLOW, Way.MULTIGRID: BLAMED, DOUBLE: FAILED}, [DOUBLE]),
+    ],
+)
+def test_the_last_resorts_are_what_gained_fastest_and_the_plain_method(tried, between):
+    assert last_resorts(facts(), Wish(), tried) == [Way.NONE, *between, Way.NONE]
+
+
+@pytest.mark.parametrize(
+    "tried", [{}, {Way.BLOCK: SLOW}, {Way.SUPERLU: ZERO_PIVOT}, {SINGLE: SLOW, DOUBLE: BLAMED}]
+)
+def test_the_plain_method_always_has_a_turn_unless_the_user_chose(tried):
+    assert last_resorts(facts(), Wish(), tried) == [Way.NONE]
+    assert last_resorts(facts(), Wish("amg"), tried) == []

@@ -7,7 +7,7 @@ from helpers import error, laplacian, neumann, norm, normal, problem, relative_r
 from scipy.sparse.linalg import aslinearoperator
 
 import rgl
-from rgl.automatic import attempt, probes, search, singular, tuning
+from rgl.automatic import attempt, building, null_spaces, probes, tuning
 from rgl.automatic.facts import Facts
 from rgl.automatic.ways import Way
 from rgl.operators import as_operator
@@ -40,16 +40,25 @@ def test_a_large_nullity(may_regularise, monkeypatch):
         assert rgl.solve(A, np.eye(1750, 1)).relative_residual <= 1
 
 
-@pytest.mark.parametrize("left", [None, np.eye(400, 1)], ids=["too wide", "wrong"])
+@pytest.mark.parametrize("left", [None, np.eye(400, 2)], ids=["too wide", "of another width"])
 def test_a_left_null_space_that_is_not_found(left, monkeypatch):
-    monkeypatch.setattr(singular, "null_space", lambda system: left)
+    signs = np.repeat([1.0, -1], 200)
+    bases = iter([0.05 * signs[:, None], left])
+    monkeypatch.setattr(null_spaces, "_basis", lambda system: next(bases))
+    A = FLOATING @ sp.diags_array(signs)  # so that the two spaces differ
     with pytest.warns(rgl.ConvergenceWarning, match="approximates a least-squares"):
+        assert rgl.solve(A, LOAD, M="amg").residual == pytest.approx(0.05)
+
+
+def test_a_wrong_left_null_space_misleads_nothing(monkeypatch):
+    monkeypatch.setattr(null_spaces, "both", lambda system: (np.full((400, 1), 0.05), LOAD))
+    with pytest.warns(rgl.ConvergenceWarning, match="not known to be a least-squares"):
         assert rgl.solve(FLOATING, LOAD, M="amg").residual == pytest.approx(0.05)
 
 
 def test_a_zero_pivot_that_nothing_gets_round(monkeypatch):
     monkeypatch.setattr(Facts, "may_regularise", False)
-    monkeypatch.setattr(search, "frontal_lu", lambda *_: as_operator("M", 0 * SHIFT))
+    monkeypatch.setattr(building, "frontal_lu", lambda *_: as_operator("M", 0 * SHIFT))
     with pytest.warns(rgl.ConvergenceWarning, match="is singular"):
         rgl.solve(sp.eye_array(1600, k=1), np.ones(1600))
 
@@ -90,11 +99,11 @@ def test_block_gmres_gives_way_under_a_fixed_m():
 
 
 def test_only_the_first_thread_to_stall_moves_on():
-    shared = rgl.Solver(problem(300)[0])._search
-    setup = shared.setup()
+    shared = rgl.Solver(problem(300)[0])._engine.search
+    setup = next(shared.turns())
     for _ in range(2):
-        shared.give_up(setup, 1, 1.0)
-        assert shared.setup().way is Way.PIVOTED
+        shared.give_up(setup, 1, 1.0, blames_A=False)
+        assert next(shared.turns()).way is Way.PIVOTED
 
 
 def test_lu_by_name_is_tried_whatever_its_rough_size(monkeypatch):
@@ -123,8 +132,8 @@ def test_answers_that_are_not_numbers(monkeypatch):
     system = attempt.System(as_operator("A", A), B, None, as_operator("M", A), B.shape)
     garbage = probes.Inexact(np.full((300, 1), np.nan), np.nan, False, np.ones(1))
     with monkeypatch.context() as patch:
-        patch.setattr(probes, "solve_aside", lambda *_: garbage)
-        assert not probes.null_vectors(system, 1, probes.BRIEF).size
+        patch.setattr(null_spaces, "solve_aside", lambda *_: garbage)
+        assert not null_spaces.null_vectors(system, 1, probes.BRIEF).size
     assert probes.rate_of(garbage.history) == 1
     assert Facts(system.A, 1, 1e-8).costs.solving(Way.NONE, 1.0) == np.inf
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import skfem as fem
+from hard_systems import tied_plate
 from helpers import error, laplacian, norm, normal, relative_residual, seeds
 from hypothesis import given
 from hypothesis import strategies as st
@@ -260,3 +261,16 @@ def test_the_unknowns_of_a_node_are_ordered_together():
     assert mesh.nnz == laplacian(9, 9, 9).nnz - 729
     quadratic = multifrontal.graph_of(rgl.problems.cavity(5))  # alike, but no nodes
     assert ordering._nodes(quadratic)[1] is quadratic
+
+
+@pytest.mark.parametrize("dissect", [True, False])
+@pytest.mark.parametrize(
+    ("ties", "masters", "freedoms"), [(900, 1, 1), (9000, 1, 1), (9000, 9, 1), (9000, 1, 6)]
+)
+def test_multipliers_do_not_crowd_into_their_masters_front(ties, masters, freedoms, dissect):
+    untied = analysed(tied_plate(1), dissect)[1]
+    A, analysis, scaling = analysed(tied_plate(ties, masters=masters, freedoms=freedoms), dissect)
+    assert analysis.fill <= 3 * untied.fill
+    B = np.ones((A.shape[0], 1))
+    factors = multifrontal.factorise(A, analysis, scaling, np.dtype(float))
+    assert relative_residual(A, B, solved(factors, B)) <= 1e-8

@@ -2,13 +2,14 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from helpers import laplacian, neumann, normal, problem, relative_residual, seeds
+from helpers import DATA, laplacian, neumann, normal, problem, relative_residual, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -16,7 +17,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 import rgl
 from rgl import multifrontal
-from rgl.automatic import search, tuning
+from rgl.automatic import search, trials, tuning
+from rgl.automatic.ways import Trial
 
 A, B = problem(300, 4, is_complex=True, shift=3)
 N = 20**3
@@ -31,13 +33,17 @@ def at(frequency):
 @pytest.fixture
 def calls(monkeypatch):
     """What has been analysed and built."""
-    made, analyse, built = [], multifrontal.analyse, search.Search._built
+    made, analyse, hold = [], multifrontal.analyse, search.Search._held
     monkeypatch.setattr(
         multifrontal, "analyse", lambda *a, **k: made.append("analysis") or analyse(*a, **k)
     )
-    monkeypatch.setattr(
-        search.Search, "_built", lambda self, way, *a: made.append(way) or built(self, way, *a)
-    )
+
+    def held(self, way, request):
+        before, setup = self.latest, hold(self, way, request)
+        made.extend([way] * (setup is not before))
+        return setup
+
+    monkeypatch.setattr(search.Search, "_held", held)
     return made
 
 
@@ -59,6 +65,30 @@ def test_every_adjoint_of_every_form(form, M, seed, is_complex, is_scaled):
     for path, matrix in pairs.items():
         some = attrgetter(path)(solver) if path else solver
         assert relative_residual(matrix, B + 1j, some.solve(B + 1j, 1j * B).X) <= 1e-8
+
+
+@pytest.mark.parametrize("form", [lambda lu: lu, lambda lu: lu.solve], ids=["splu", "function"])
+@pytest.mark.parametrize("path", ["T", "H", "H.T", "H.H"])
+def test_an_m_that_is_given_to_an_adjoint_is_for_that_adjoint(path, form):
+    matrix = {"T": A.T, "H": A.conj().T, "H.T": A.conj(), "H.H": A}[path]
+    result = attrgetter(path)(rgl.Solver(A)).solve(B, M=form(splu(matrix.tocsc())))
+    assert result.iterations == 1
+    assert relative_residual(matrix, B, result.X) <= 1e-8
+
+
+def test_an_updated_adjoint_keeps_the_adjoint_of_m():
+    solver = rgl.Solver(A, M=splu(A.tocsc())).H.updated(2 * A.conj().T)
+    assert solver.solve(B).iterations == solver.H.solve(B).iterations == 1
+
+
+def test_solvers_pickled_by_an_earlier_release_load_with_their_factors(calls):
+    stored = pickle.loads((DATA / "solvers-f87f737.pickle").read_bytes())
+    assert len(stored) == 5
+    for name, (solver, matrix) in stored.items():
+        loads = matrix @ np.arange(matrix.shape[0])
+        with pytest.warns(rgl.AccuracyWarning) if name == "singular" else nullcontext():
+            assert relative_residual(matrix, loads, solver.solve(loads).X) <= 1e-8
+    assert not calls
 
 
 def test_a_function_is_set_up_by_its_first_solve_and_has_no_transpose():
@@ -172,7 +202,7 @@ def test_a_singular_matrix_is_found_out_once():
 
 def test_a_way_that_stalls_on_b_gives_way(monkeypatch):
     """Its trial on one column is made to look good."""
-    monkeypatch.setattr(search.Search, "_tried", lambda *_: search.Trial(0.0))
+    monkeypatch.setattr(trials, "of_a_new", lambda *_: Trial(0.0))
     matrix = at(1.5).real + sp.diags_array(np.resize([3.0, -3], N))
     result = rgl.solve(matrix, LOADS)
     assert "jacobi preconditioner stalled" in result.notes[0]

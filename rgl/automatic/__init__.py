@@ -1,15 +1,18 @@
 """`Solver` and `solve`, which make their own choices.
 
-    facts.py     what is known of A, each computed when it is first asked for
-    costs.py     what each way of solving would cost, from those facts
-    choice.py    a pure function from the facts, and what has been tried, to what to try next
-    search.py    the loop: build, try on one column, record, and ask again
-    attempt.py   the solve for B in the way that was chosen
-    verdict.py   the error of X and whether A is singular, from A, B and X alone
-    singular.py  the X of a singular system
-    tuning.py    every number that these decide by
+    ways.py         a record for each way of solving; `building.py` makes its preconditioner
+    facts.py        what is known of A
+    costs.py        what each way would cost, from those facts
+    choice.py       a pure function from the facts, and what has been tried, to the next step
+    search.py       the loop: build, try on one column (`trials.py`), record, and ask again
+    attempt.py      the solve for B, in which way after way has its turn
+    ranking.py      which X is kept: the best of those turns, and none worse than X0
+    verdict.py      the error of X and whether A is singular, from A, B and X alone
+    singular.py     the X of a singular system, with the help of `null_spaces.py`
+    tuning.py       every number that these decide by
 
-`probes.py` and `direct.py` are their tools, and `solver.py` is the interface.
+`probes.py` and `direct.py` are their tools. `engine.py` joins them for one matrix, and `solver.py`
+is the interface.
 """
 
 from .solver import Solver, solve

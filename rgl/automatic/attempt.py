@@ -1,70 +1,93 @@
-"""The solve for one batch of columns, in the way that the search has found."""
+"""The solve for one batch of columns. Way after way has its turn, and the best X is kept."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from ..gmres.goal import Goal
 from ..gmres.options import Options
 from ..gmres.run import run
 from ..gmres.system import System, with_columns_known
-from ..operators import SparseOperator
+from ..operators import Operator, SparseOperator
 from ..preconditioners import Preconditioner
-from ..result import Cause, Result, Status, because, message, warning_level
+from ..result import OF_LEAST_NORM, Cause, Result, Status, because, calls_A_singular, warning_level
 from ..runtime.monitor import Monitor
 from ..runtime.team import Team
-from . import singular, tuning, verdict
+from . import tuning, verdict
 from .direct import correct
+from .ranking import Ranking
 from .search import Search, Setup
+from .singular import Singular
 from .verdict import Sensitivity
 
 
 @dataclass(frozen=True)
 class Attempt:
+    system: System
     search: Search
-    options: Options
+    options: Options  # whose `maxiter` is the monitor's last step
     monitor: Monitor
     long_restart: int
     wants_sketch: bool  # the user asked for one, so it is used even where it gains nothing
-    wants_verdict: bool = True
 
-    def solve(self, batch: System) -> Result:
-        limit = self.monitor.steps + self.options.step_limit(len(batch.B))
-        attempt = replace(self, options=replace(self.options, maxiter=limit))
-        system, result = attempt._until_it_ends(batch)
-        result = _in_the_users_norm(system, result, attempt.options)
-        return attempt._with_verdict(system, result) if self.wants_verdict else result
+    @cached_property
+    def ranking(self) -> Ranking:
+        return Ranking(self.system, self.options)
 
-    def _until_it_ends(self, system: System) -> tuple[System, Result]:
-        """Go from way to way while they stall. The system that is returned has the last M."""
-        monitor, before, X0 = self.monitor, 1.0, system.X0
-        while True:
-            setup, first = self.search.setup(system.B.shape[1], monitor.progress), monitor.steps
-            system = replace(system, M=setup.M)
-            if (known := self.search.sensitivity) is not None and known.is_singular:
-                return system, self._singular(replace(system, X0=X0))
-            result = self._run(system, setup)
-            if result.status is Status.STAGNATED and verdict.is_rounding(system, result):
-                return system, because(result, Cause.ROUNDING)
-            if result.status is Status.STAGNATED and self._proves_singular(system, result):
-                return system, self._singular(replace(system, X0=X0))
-            is_own_fault = result.status is Status.NOT_FINITE and setup.M is not None
-            if setup.is_last or not (result.status is Status.STAGNATED or is_own_fault):
-                return system, self._without_scaling(system, setup, result)
-            steps = max(monitor.steps - first, 1)
+    @cached_property
+    def singular(self) -> Singular:
+        return Singular(self.ranking, self.search.facts, self.monitor)
+
+    def solve(self, wants_verdict: bool) -> Result:
+        result = self.ranking.final(self._best_of_all_turns())
+        return self._with_verdict(result) if wants_verdict else result
+
+    def _best_of_all_turns(self) -> Result:
+        """A failure ends it only when the search has no turn left, or no way could do better."""
+        best, monitor = None, self.monitor
+        for setup in self.search.turns(self.system.B.shape[1], monitor.progress):
+            first_step, before = monitor.steps, 1.0 if best is None else best.relative_residual
+            result = self._turn(setup, best)
+            result = replace(result, notes=(*setup.reasons, *result.notes))
+            best = self.ranking.better(best, result)
+            if _is_halted(result, setup) and best.cause is None:
+                return replace(best, status=result.status, message=result.message)
+            if best.converged or _is_halted(result, setup) or self._is_out_of_reach(best):
+                return best
+            steps = max(monitor.steps - first_step, 1)
             rate = (result.relative_residual / (before or 1)) ** (1 / steps)
-            self.search.give_up(setup, monitor.steps, rate)
-            system, before = replace(system, X0=result.X), result.relative_residual
+            self.search.give_up(setup, monitor.steps, rate, _blames_A(result))
+        assert best is not None
+        return best
 
-    def _run(self, system: System, setup: Setup) -> Result:
+    def _turn(self, setup: Setup, best: Result | None) -> Result:
+        """It goes on from the best X so far, unless a null space may have inflated that."""
+        system, options = replace(self.system, M=setup.M), self._options(setup, best)
+        known = self.search.sensitivity
+        if best is not None and (not calls_A_singular(best) or best.cause in OF_LEAST_NORM):
+            system = replace(system, X0=best.X)
+        if known is not None and known.is_singular:
+            return self.singular.solve(system, known, options.least_gain)
+
+        result = self._run(system, options)
+        if result.status is not Status.STAGNATED:
+            return result
+        can_tell = isinstance(setup.M, Preconditioner) and system.A.matrix is not None
+        if can_tell and (known := self._sensitivity(system, result)).is_singular:
+            system = replace(system, X0=self.system.X0)
+            return self.singular.solve(system, known, options.least_gain, result)
+        if verdict.is_rounding(system, result.X):
+            return because(result, Cause.ROUNDING)
+        return self._without_scaling(system, options, result) if setup.is_last else result
+
+    def _run(self, system: System, options: Options) -> Result:
         """The cheap means first: M alone, or cycles in single precision."""
-        M, options = setup.M, self._options(setup)
         notes: tuple[str, ...] = ()
-        if M is not None and M.is_exact and not self.wants_sketch:
+        if system.M is not None and system.M.is_exact and not self.wants_sketch:
             result = correct(system, options, self.monitor, tuning.DIRECT_STEPS, tuning.DIRECT_GAIN)
             if result.status is not Status.STAGNATED:
-                return replace(result, algorithm="block" if setup.block else None)
+                return replace(result, algorithm="block" if options.block else None)
             system = replace(system, X0=result.X)
-        elif self._suits_single(system, setup):
-            least_gain = tuning.SINGLE_STALL if setup.is_last else tuning.STALL
+        elif self._suits_single(system, options):
+            least_gain = max(options.least_gain, tuning.SINGLE_STALL)
             single = replace(options, single=True, least_gain=least_gain)
             result = run(system, single, self.monitor, Team())
             if result.status not in (Status.STAGNATED, Status.NOT_FINITE):
@@ -74,84 +97,94 @@ class Attempt:
         result = run(system, options, self.monitor, Team())
         return replace(result, notes=(*notes, *result.notes))
 
-    def _options(self, setup: Setup) -> Options:
-        options, M = self.options, setup.M
-        is_long = (setup.block and not self.search.wish.is_block) or (
-            setup.is_last and self.search.wish.M == "auto"
-        )
+    def _options(self, setup: Setup, best: Result | None) -> Options:
+        options, M, wish = self.options, setup.M, self.search.wish
+        is_hopeless = best is not None and _blames_A(best)  # long cycles would only take long
+        is_resort = setup.is_last and wish.M == "auto" and not is_hopeless
+        is_long = is_resort or (setup.block and not wish.is_block)
         restart = self.long_restart if is_long else options.restart
         if isinstance(M, Preconditioner) and M.is_single and not options.flexible:
             # Its rounding errors differ from vector to vector, so it is not linear.
             restart = max(min(restart // 2, tuning.FACTOR_RESTART), 1)
             options = replace(options, flexible=True)
+
+        if not setup.is_last:
+            least_gain = tuning.STALL
+        elif is_hopeless:
+            least_gain = tuning.CREEP
+        elif setup.is_awaited:
+            least_gain = self._pace(restart)
+        else:
+            least_gain = options.least_gain
+        sketch = options.sketch if self.wants_sketch or not setup.block else None
         return replace(
-            options,
-            restart=restart,
-            sketch=options.sketch if self.wants_sketch or not setup.block else None,
-            block=setup.block,
-            least_gain=options.least_gain if setup.is_last else tuning.STALL,
+            options, restart=restart, sketch=sketch, block=setup.block, least_gain=least_gain
         )
 
-    def _suits_single(self, system: System, setup: Setup) -> bool:
-        A, M, options = system.A, setup.M, self.options
+    def _pace(self, restart: int) -> float:
+        """The gain of a cycle with which the tolerance is met before the steps run out."""
+        steps_left = self.options.step_limit(self.search.facts.n) - self.monitor.steps
+        cycles = max(steps_left / restart, 1)
+        return min(1 - float(self.search.facts.costs.rtol ** (1 / cycles)), tuning.STALL)
+
+    def _suits_single(self, system: System, options: Options) -> bool:
+        A, M = system.A, system.M
         return (
             self.search.wish.may_use_single
             and isinstance(A, SparseOperator)
             and (M is None or (isinstance(M, Preconditioner | SparseOperator) and not M.is_exact))
             and isinstance(options.sketch, str | None)
-            and not (setup.block or options.flexible)
+            and not (options.block or options.flexible)
             and system.B.nbytes >= tuning.SINGLE_FROM
             and system.rows is None
             and 1 / tuning.SINGLE_RANGE < abs(A.matrix.data).max(initial=0) < tuning.SINGLE_RANGE
         )
 
-    def _proves_singular(self, system: System, result: Result) -> bool:
-        can_tell = isinstance(system.M, Preconditioner) and system.A.matrix is not None
-        return can_tell and self._sensitivity(system, result).is_singular
-
-    def _without_scaling(self, system: System, setup: Setup, result: Result) -> Result:
+    def _without_scaling(self, system: System, options: Options, result: Result) -> Result:
         """If the solve stalled with its rows scaled, the user's own test may still be met."""
-        is_stuck = _in_the_users_norm(system, result, self.options).status is Status.STAGNATED
-        if not is_stuck or system.rows is None:
+        if system.rows is None or self.ranking.is_within_tolerance(result):
             return result
-        further = self._run(replace(system, X0=result.X, rows=None), setup)
+        further = self._run(replace(system, X0=result.X, rows=None), options)
         note = "With its rows scaled the solve stalled; went on without."
         return replace(further, notes=(*result.notes, note, *further.notes))
 
+    def _is_out_of_reach(self, result: Result) -> bool:
+        """Is X as good as double precision allows, and the tolerance far below that?"""
+        if result.cause is not Cause.ROUNDING or result.relative_residual > tuning.FINE:
+            return False
+        return self.ranking.residual_of(result.X).excess > tuning.OUT_OF_REACH
+
     def _sensitivity(self, system: System, result: Result) -> Sensitivity:
         """It is found once for each A. Only a search that failed is made again, by a better M."""
-        known = self.search.sensitivity
-        if known is None:
-            known = verdict.sensitivity(system, verdict.effort_like(result))
-            if known.is_singular or known.inverse_norm is not None:
-                self.search.sensitivity = known
+        known = self.search.sensitivity or verdict.sensitivity(system, verdict.effort_like(result))
+        self.search.learn(known)
         return known
 
-    def _singular(self, system: System) -> Result:
-        known, facts = self.search.sensitivity, self.search.facts
-        assert known is not None
-        return singular.solve(system, known.null_space, facts, self.options, self.monitor)
-
-    def _with_verdict(self, system: System, result: Result) -> Result:
-        options, monitor = self.options, self.monitor
+    def _with_verdict(self, result: Result) -> Result:
         if not (result.converged or result.cause is Cause.ROUNDING):
             return result
-        system = replace(system, A=with_columns_known(system.A, system.B))
-        if not system.A.by_columns:
+        A = with_columns_known(self.system.A, self.system.B)
+        if not A.by_columns:
             return replace(result, notes=(*result.notes, verdict.MIXES))
-        system = verdict.for_one_column(system)
+        system = verdict.for_one_column(replace(self.system, A=A, M=self._helpful_M(result)))
         known = self._sensitivity(system, result)
-        if known.null_space is not None and result.cause is not Cause.ONE_OF_MANY:
-            result = singular.of_least_norm(system, result, known.null_space, options, monitor)
-        result = verdict.with_error(system, result, known, warning_level(options.rtol))
-        return singular.judged(system, result, options.rtol) if known.is_singular else result
+        if known.is_singular and not calls_A_singular(result):
+            result = self.ranking.final(self.singular.solve(system, known, tuning.CREEP, result))
+        return verdict.with_error(system, result, known, warning_level(self.options.rtol))
+
+    def _helpful_M(self, result: Result) -> Operator | None:
+        """The one that is held, unless the plain method did better, and it is no inverse."""
+        setup = self.search.latest  # another thread may be building the next
+        M = self.system.M if setup is None else setup.M
+        return M if M is None or M.is_exact or result.preconditioner is not None else None
 
 
-def _in_the_users_norm(system: System, result: Result, options: Options) -> Result:
-    """Success is a matter of the user's own norm, even if the scaled test could not be met."""
-    if result.converged or system.rows is None:
-        return result
-    if (result.column_residuals <= Goal(system, options, Team()).tolerance[0]).all():
-        text = message(Status.CONVERGED, has_M=True)
-        return replace(result, status=Status.CONVERGED, message=text, cause=None)
-    return result
+def _is_halted(result: Result, setup: Setup) -> bool:
+    """Did it end for a reason that would end any other way too?"""
+    if result.status is Status.NOT_FINITE:
+        return setup.M is None
+    return result.status in (Status.MAXITER, Status.OUT_OF_MEMORY)
+
+
+def _blames_A(result: Result) -> bool:
+    return result.cause is Cause.ROUNDING or calls_A_singular(result)

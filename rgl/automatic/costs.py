@@ -1,7 +1,8 @@
 """What each way would cost, in seconds on the two cores where the rates below were measured.
 
 Only ratios of costs decide anything, but for `tuning.PATIENCE`. The multifrontal costs rest on the
-exact counts of the analysis, and so does SuperLU's where there is one.
+exact counts of the analysis, and so does SuperLU's where there is one. The rates of the other
+preconditioners are with the rest of their records, in `ways.py`.
 """
 
 import math
@@ -15,13 +16,11 @@ from ..preconditioners.complete import Sparsity
 from ..preconditioners.frontal import factor_type
 from ..runtime import memory
 from . import tuning
-from .ways import FRONTS, Way
+from .ways import Factoriser, Way
 
 ROW = 1e-9  # for one row of one column, in one pass over a block
 ENTRY = 0.08e-9  # for one entry of a sparse matrix and one column
 OVERHEAD = 8  # columns that reading the matrix costs as much as
-PASSES = {Way.MULTIGRID: 6, Way.ILU: 12, Way.FULLEST_ILU: 12}  # products that M costs as much as
-SET_UP = {Way.MULTIGRID: 0.5e-6, Way.ILU: 5e-6, Way.FULLEST_ILU: 5e-6}  # for each entry of A
 DOZEN_STEPS, MANY_STEPS = 10, 30  # that multigrid takes on a dominant matrix, and on others
 MULTIGRID_WITH_HUBS = 15  # times as long, since its coarse levels fill up
 
@@ -57,11 +56,11 @@ class Costs:
         return steps * self.step(way)
 
     def step(self, way: Way) -> float:
-        products = (1 + PASSES.get(way, 0)) * (ROW * self.n + ENTRY * self.nnz)
+        products = (1 + way.traits.passes) * (ROW * self.n + ENTRY * self.nnz)
         gmres = self.weight * (self.columns + OVERHEAD) * (ROW * self.n + products)
-        if way in FRONTS:
+        if way.is_frontal:
             return gmres + self._sweep(way, self.sparsity.analysis.fill)
-        if way in (Way.SUPERLU, Way.PIVOTED):
+        if way.traits.factoriser is Factoriser.SUPERLU:
             return gmres + self.weight * self.columns * 2 * ENTRY * self._superlu_counts()[1]
         return 2 * gmres if way is Way.DENSE_LU else gmres
 
@@ -69,16 +68,16 @@ class Costs:
         """A factorisation and its solves. Infinite if it would not fit in the memory."""
         if not self._fits(way):
             return math.inf
-        return self.building(way) + self.solving(way, SINGLE_STEP * (way is Way.SINGLE_FRONTS))
+        return self.building(way) + self.solving(way, SINGLE_STEP if way.traits.is_single else 0.0)
 
     def building(self, way: Way) -> float:
-        if way in FRONTS:
+        if way.is_frontal:
             return self._factorising(way, self.sparsity.analysis.work.sum())
-        if way in (Way.SUPERLU, Way.PIVOTED):
+        if way.traits.factoriser is Factoriser.SUPERLU:
             return self._superlu_counts()[0]
         if way is Way.DENSE_LU:
             return float(DENSE * self.weight**2 * self.n**3)
-        return SET_UP.get(way, 0.0) * self.weight * self.nnz
+        return way.traits.set_up * self.weight * self.nnz
 
     def multigrid(self, is_dominant: bool) -> float:
         steps = DOZEN_STEPS if is_dominant else MANY_STEPS
@@ -92,7 +91,7 @@ class Costs:
 
     @property
     def least_lu(self) -> float:
-        """The analysis, and a low guess at what follows. Asking this starts no analysis."""
+        """The analysis, and a low guess at what follows. Once it is made, the costs are known."""
         sparsity = self.sparsity
         if sparsity.known_analysis is not None or not sparsity.prefers_fronts:
             return 0.0
@@ -121,7 +120,7 @@ class Costs:
         graph = self.sparsity.graph
         if SUPERLU[1] * (np.diff(graph.indptr).astype(float) ** 2).sum() > tuning.PATIENCE:
             return math.inf
-        analysis = Sparsity(checks.matrix("A", graph @ graph + graph)).analysis
+        analysis = Sparsity(checks.matrix("A", graph @ graph + graph)).analysed()
         fill, work = 4 * analysis.fill, 8 * analysis.work.sum()
         if self.weight * SUPERLU_BYTES * fill > tuning.MEMORY_SHARE * memory.available():
             return math.inf
@@ -129,11 +128,11 @@ class Costs:
 
     def _factorising(self, way: Way, work: float) -> float:
         sides = 1 if self.sparsity.scaling.is_symmetric else 2
-        precision = 1 if way is Way.SINGLE_FRONTS else 2
+        precision = 1 if way.traits.is_single else 2
         return float(OPERATION * self.weight**2 * sides * precision * work)
 
     def _sweep(self, way: Way, fill: float) -> float:
-        precision = 1 if way is Way.SINGLE_FRONTS else 2
+        precision = 1 if way.traits.is_single else 2
         each_entry = self.weight * SWEEP[0] + self.weight**2 * SWEEP[1] * self.columns
         return precision * fill * each_entry
 
@@ -150,8 +149,8 @@ class Costs:
 
     def _fits(self, way: Way) -> bool:
         room = tuning.MEMORY_SHARE * memory.available()
-        if way in FRONTS:
-            dtype = factor_type(self.sparsity.A, way is Way.SINGLE_FRONTS)
+        if way.is_frontal:
+            dtype = factor_type(self.sparsity.A, way.traits.is_single)
             return self.sparsity.analysis.memory(dtype, self.sparsity.scaling.is_symmetric) <= room
         if way is Way.DENSE_LU:
             return bool(2 * np.dtype(float).itemsize * self.weight * self.nnz <= room)

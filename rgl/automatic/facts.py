@@ -1,29 +1,42 @@
-"""What is known of A. A fact is computed when it is first asked for, and some are dear."""
+"""What is known of A. A cheap fact is computed when it is asked for; a dear one takes a `Look`."""
 
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from .. import checks
 from ..kernels import sizes_product
 from ..multifrontal import Analysis
+from ..multifrontal.ordering import dense_rows
 from ..operators import DenseOperator, Operator, SparseOperator
+from ..preconditioners.base import filled
 from ..preconditioners.complete import SMALL, Sparsity
 from ..scaling import row_scales
 from . import probes, tuning
 from .costs import Costs
 
 
+class Look(Enum):
+    ANALYSIS = auto()  # of the pattern, which gives the exact cost of the multifrontal factors
+    SPECTRUM = auto()
+
+
 class Facts:
+    spectrum: probes.Spectrum | None = None
+
     def __init__(
         self, A: Operator, columns: int, rtol: float, earlier: Analysis | None = None
     ) -> None:
         """For so many `columns` in all, to be solved to about `rtol`."""
+        if isinstance(A, SparseOperator):
+            checks.not_nearly_empty("A", A.shape[0], A.matrix.nnz)
         self.A, self.columns, self.n = A, columns, A.shape[0]
         self.is_sparse, self.is_dense = isinstance(A, SparseOperator), isinstance(A, DenseOperator)
         self.is_small = self.n <= SMALL
         self.sparsity = Sparsity(A.matrix, earlier) if self.is_sparse else None
-        self.has_earlier_analysis = self.known_analysis is not None
+        self.has_earlier_analysis = self.is_analysed
         self.costs = Costs(A, self.sparsity, columns, rtol)
 
     @property
@@ -31,9 +44,14 @@ class Facts:
         return None if self.sparsity is None else self.sparsity.known_analysis
 
     @property
-    def has_spectrum(self) -> bool:
-        """Has it been asked for?"""
-        return "spectrum" in vars(self)
+    def is_analysed(self) -> bool:
+        return self.known_analysis is not None
+
+    def look(self, look: Look) -> None:
+        if look is Look.ANALYSIS:
+            self.costs.sparsity.analysed()
+        else:
+            self.spectrum = probes.spectrum(self.A, None)
 
     @property
     def mixes_columns(self) -> bool:
@@ -60,7 +78,9 @@ class Facts:
     @cached_property
     def may_regularise(self) -> bool:
         """If A is singular: are the factors of its augmented system within reach?"""
-        if self.is_dense or self.is_small or self.costs.rough_lu <= tuning.PATIENCE / 100:
+        if self.is_dense or self.is_small:
+            return True
+        if self.costs.rough_lu <= tuning.SURELY_QUICK and not dense_rows(self.A.matrix).any():
             return True
         return self.costs.regularising <= tuning.PATIENCE
 
@@ -75,7 +95,7 @@ class Facts:
         if not d.all():
             return np.inf
         units = [np.ones_like(d)]
-        if d.max() > 2 * d.min():  # unlike units in the columns would hide it
+        if d.max() > tuning.LIKE_UNITS * d.min():  # unlike units in the columns would hide it
             units += [d**-0.5, 1 / d]
         ratios = (sizes_product(self.filled, c) / (d * c) for c in units)
         return min(float(np.quantile(ratio, tuning.MOST_ROWS)) for ratio in ratios)
@@ -87,7 +107,7 @@ class Facts:
             return False
         A = self.A.matrix
         is_balanced = (A @ np.ones(self.n) / self.diagonal).real <= tuning.BALANCED
-        return bool(is_balanced.mean() > 0.5) and not self.sparsity.has_hubs
+        return bool(is_balanced.mean() > tuning.BALANCED_ROWS) and not self.sparsity.has_hubs
 
     @property
     def has_diagonal(self) -> bool:
@@ -96,13 +116,3 @@ class Facts:
     @cached_property
     def diagonal(self) -> np.ndarray:
         return np.asarray(self.filled.diagonal())
-
-    @cached_property
-    def spectrum(self) -> probes.Spectrum:
-        return probes.spectrum(self.A, None)
-
-
-def filled(A: sp.csr_array) -> sp.csr_array:
-    """A with a diagonal entry in each empty row. Its preconditioners serve for A's range."""
-    is_empty = sizes_product(A, np.ones(A.shape[0])) == 0
-    return A + sp.diags_array(is_empty * (A.diagonal().mean() or 1.0)) if is_empty.any() else A

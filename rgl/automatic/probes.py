@@ -5,23 +5,24 @@ M only speeds these solves up. Each answer rests on a residual that was computed
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..arnoldi import gl_arnoldi
+from ..gmres.budget import WORK_BLOCKS
 from ..gmres.options import Options
 from ..gmres.run import run
 from ..gmres.system import System
-from ..kernels import column_norms, line_maxima, sizes_product
+from ..kernels import column_norms, sizes_product
 from ..operators import ForeignOperator, Operator
 from ..runtime import memory
 from ..runtime.monitor import Monitor
 from ..runtime.team import Team
-from ..scaling import inverse_powers
 from ..sketches import DEFAULT_KIND, safe_size
-from .tuning import NULL, NULLITIES, RESOLVED, RESTART, SKETCH_FROM, SLOWEST_FACTORS
+from . import tuning
+from .direct import refinements
 
 EPS = float(np.finfo(float).eps)
 
@@ -44,12 +45,12 @@ def mixing_weights(norms: np.ndarray) -> np.ndarray:
 class Effort:
     """How hard a solve on the side may try."""
 
-    steps: int = 300
-    restart: int = 100
-    least_gain: float = 0.05  # of a cycle
+    steps: int = tuning.ASIDE_STEPS
+    restart: int = tuning.ASIDE_RESTART
+    least_gain: float = tuning.ASIDE_GAIN  # of a cycle
 
 
-BRIEF = Effort(steps=200, restart=20, least_gain=0.5)  # for an M that is known to be good
+BRIEF = Effort(tuning.BRIEF_STEPS, tuning.BRIEF_RESTART, tuning.STALL)  # for an M that is good
 
 
 @dataclass(frozen=True)
@@ -81,24 +82,25 @@ def solve_aside(
     else:
         r, norm = residual_of(x)
     history, is_solved = [norm], norm <= tolerance
-    # If M is what it says, adding M r needs no basis, and is all it takes.
-    while M is not None and M.is_exact and not is_solved and len(history) <= effort.steps:
-        trial = x + M.apply(r, np.empty_like(r))
-        r_trial, norm_trial = residual_of(trial)
-        is_solved = is_small(norm_trial, trial)
-        if not (is_solved or norm_trial < SLOWEST_FACTORS * norm):
-            break
-        x, r, norm = trial, r_trial, norm_trial
-        history.append(norm)
+    if M is not None and M.is_exact and not is_solved:  # if that is true, it needs no basis
+        for trial, r_trial in islice(refinements(replace(system, B=b), x, r), effort.steps):
+            norm_trial = math.hypot(*column_norms(r_trial, rows))
+            is_solved = is_small(norm_trial, trial)
+            if is_solved or norm_trial < tuning.SLOWEST_FACTORS * norm:
+                x, r, norm = trial, r_trial.copy(), norm_trial
+                history.append(norm)
+            if is_solved or x is not trial:
+                break
     if not is_solved and len(history) <= effort.steps and math.isfinite(norm):
-        room = int(0.4 * memory.available() / b.nbytes) - 5
+        room = int(tuning.ASIDE_MEMORY * memory.available() / b.nbytes) - WORK_BLOCKS
         restart = max(min(effort.restart, room), 1)
-        is_long = min(restart, effort.steps) > 2 * RESTART  # so that a sketch pays for its drawing
+        is_long = min(restart, effort.steps) > tuning.ASIDE_SKETCH_FROM
+        is_large = len(b) >= tuning.SKETCH_FROM * safe_size(restart)
         options = Options(
             rtol=tolerance / norm,
             restart=restart,
             maxiter=effort.steps,
-            sketch=DEFAULT_KIND if is_long and len(b) >= SKETCH_FROM * safe_size(restart) else None,
+            sketch=DEFAULT_KIND if is_long and is_large else None,
             rng=0,
             flexible=M is not None
             and (M.is_single or M.is_exact or isinstance(M, ForeignOperator)),
@@ -118,7 +120,7 @@ def _rounding(system: System, x: np.ndarray) -> float:
     if system.A.matrix is None:
         return 0.0
     terms = sizes_product(system.A.matrix, abs(x).sum(axis=1) / math.sqrt(x.shape[1]))
-    return float(4 * EPS * column_norms(terms[:, None], system.rows)[0])
+    return float(tuning.ROUNDINGS * EPS * column_norms(terms[:, None], system.rows)[0])
 
 
 def random_solve(system: System, effort: Effort, z: np.ndarray | None = None) -> Inexact:
@@ -129,7 +131,7 @@ def random_solve(system: System, effort: Effort, z: np.ndarray | None = None) ->
     g = np.random.default_rng(1).standard_normal((system.A.shape[0], 1))
     if system.rows is not None:
         g /= system.rows[:, None]
-    return solve_aside(system, g, RESOLVED, effort, z)
+    return solve_aside(system, g, tuning.RESOLVED, effort, z)
 
 
 def rate_of(history: np.ndarray) -> float:
@@ -140,7 +142,7 @@ def rate_of(history: np.ndarray) -> float:
 
 
 class Spectrum(NamedTuple):
-    residual: float  # of GMRES after 20 steps
+    residual: float  # of GMRES after `tuning.SPECTRUM_STEPS`
     outliers: float  # eigenvalues outside the main cluster
 
 
@@ -156,50 +158,15 @@ def spectrum(A: Operator, M: Operator | None) -> Spectrum:
             return inner.apply(M.apply(X, np.empty_like(X)), X)
 
         A = ForeignOperator("A", product, n, dtype, by_columns=True)
-    H = gl_arnoldi(A, np.random.default_rng(0).standard_normal(n), min(20, n)).H
+    H = gl_arnoldi(A, np.random.default_rng(0).standard_normal(n), min(tuning.SPECTRUM_STEPS, n)).H
     if not np.isfinite(H).all() or not H.any():
         return Spectrum(0.0, 0.0)  # the solve itself will say what is wrong
     H, first = H / abs(H).max(), np.eye(len(H))[0]
 
     def share_outside(centre: complex) -> float:
         _, distances, directions = np.linalg.svd(H - centre * np.eye(*H.shape), False)
-        return float(np.sum(abs(directions[distances > abs(centre) / 2, 0]) ** 2))
+        is_outside = distances > tuning.CLUSTER * abs(centre)
+        return float(np.sum(abs(directions[is_outside, 0]) ** 2))
 
     residual = np.linalg.norm(first - H @ np.linalg.lstsq(H, first)[0])
     return Spectrum(float(residual), n * min(map(share_outside, np.linalg.eigvals(H[:-1]))))
-
-
-def null_vectors(system: System, most: int, effort: Effort) -> np.ndarray:
-    """Up to so many independent w with A w = 0 but for rounding, if M can find them.
-
-    Each is a random v, less a solution of A z = A v. Where there is no such w, what is left
-    is the error of that solve, which A does not send to zero.
-    """
-    A, n = system.A, system.A.shape[0]
-    rows, columns = map(inverse_powers, line_maxima(sp.csr_array(A.matrix)))
-    system, units = replace(system, rows=rows), columns[:, None]
-    Q = signs(n, min(most, n)).astype(system.dtype)
-    for _ in range(2):
-        W = np.ascontiguousarray(units * Q)
-        image = A @ W
-        tolerance = max(1e-10 * math.hypot(*column_norms(image, rows)), NULL / 10)
-        W -= solve_aside(system, image, tolerance, effort).x
-        if not np.isfinite(W).all():
-            return W[:, :0]
-        Q = np.linalg.qr(W / units).Q
-    _, sizes, directions = np.linalg.svd(rows[:, None] * (A @ (units * Q)), full_matrices=False)
-    return np.asarray(units * Q @ directions[sizes <= NULL].conj().T)
-
-
-def null_space(system: System) -> np.ndarray | None:
-    """An orthonormal basis, or None if the nullity is large."""
-    for width in NULLITIES:
-        W = null_vectors(system, width, BRIEF)
-        if W.shape[1] < width:
-            return np.linalg.qr(W).Q
-    return None
-
-
-def without(Q: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """X less its part in the range of an orthonormal Q."""
-    return np.asarray(X - Q @ (Q.conj().T @ X))

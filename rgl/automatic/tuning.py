@@ -11,6 +11,12 @@ DOMINANT = 2.02  # a row's sizes over its diagonal's: up to this, multigrid need
 SMOOTHED = 4.1  # and up to this Gauss-Seidel smooths it, as it does for quadratic elements
 MOST_ROWS = 0.9  # of the rows must be so; a boundary may differ
 BALANCED = 0.01  # of its diagonal entry; a row with a smaller sum damps no smooth error
+BALANCED_ROWS = 0.5  # if more than this share are so, Jacobi is slow
+LIKE_UNITS = 2  # a diagonal that varies by no more than this factor shows no unlike units
+SPECTRUM_STEPS = 20  # of Arnoldi, from which the eigenvalues of an operator are estimated
+CLUSTER = 0.5  # of its centre's size: the radius in which GMRES gains that factor at each step
+SURELY_QUICK = 0.05  # seconds; with a rough cost below this, regularising needs no count
+FULLEST_DROP, FULLEST_FILL = 1e-12, 100  # an ILU with these is as good as complete
 LONG_MESH = 20  # levels of a breadth-first search, beyond which Jacobi cannot cross a mesh in time
 
 # The choice
@@ -27,12 +33,22 @@ QUICK_START = 0.75  # a mean rate that promises well, even if the last steps gai
 SLOWEST_JACOBI = 0.8  # a slower rate on a random column is about to get far slower
 SLOWEST = 0.95  # the same for any other preconditioner
 SLOWEST_FACTORS = 0.3  # and for factors, which could be made anew instead
+KEPT_TRIAL = 1 / 8  # of the steps that building anew is worth, after which an old M is judged
+
+# Other solves on the side
+ASIDE_STEPS, ASIDE_RESTART, ASIDE_GAIN = 300, 100, 0.05  # one column can afford long, slow cycles
+BRIEF_STEPS, BRIEF_RESTART = 200, 20  # a preconditioner that has passed its trial needs no more
+ASIDE_MEMORY = 0.4  # of what is free, since the basis may be flexible and so twice as large
+ASIDE_SKETCH_FROM = 60  # steps; in a shorter cycle, a sketch does not pay for its drawing
 
 # Attempts on B
 RESTART, LONG_RESTART = 30, 300  # the second is for the last resort, and for block GMRES
 FACTOR_RESTART = 10  # with factors, GMRES needs few steps, and keeps two blocks for each
 STALL = 0.5  # while there is another way to try, a cycle must lower the residual this much
 SINGLE_STALL = 0.05  # and with none, single precision gives way to double below this gain
+CREEP = 0.01  # and where A is singular or rounding is in the way, the last must gain this much
+TIE = 1.01  # residuals within this factor are as good as each other, so the smaller X is taken
+FINE, OUT_OF_REACH = 1e-10, 10  # rounding error below the first, so many times the tolerance: stop
 DIRECT_STEPS = 4  # additions of M R to X, before GMRES takes over
 DIRECT_GAIN = 1e-3  # if adding M R does this well, a step of GMRES could do no better
 SINGLE_FROM = 2**20  # bytes in a block; for less, single-precision cycles are not worth compiling
@@ -42,9 +58,18 @@ SKETCH_FROM = 8  # sketch only if n is at least this many times the sketch's siz
 # The verdict
 RESOLVED = 1e-3  # a random column has about 1 in each direction, and its residual may keep this
 SUSPECT = 1e9  # if ‖A⁻¹‖ ‖A‖ seems to exceed this, a null vector is looked for
-NULL = 1e-14  # a singular value this far below the largest is rounding error
+ROUNDINGS = 4  # times eps |A| |x| is the most error that computing A x is taken to make
+NULL = 1e-14  # a singular value this far below the largest may be rounding error
+NULL_PASS = 1e-10  # of A w that each of the two solves for a null vector w leaves
+NULL_ROUNDINGS = 2  # assembly is taken to leave errors of up to so many eps in the entries of A
+NULL_ERRORS = 1e-20  # the product of the errors in two null vectors, each near NULL_PASS at worst
 NULLITIES = (8, 64)  # null vectors that are looked for at first, and at most
+NULL_CORE = 0.5  # of its largest entry: those of a null vector above this are no mere error
+NULL_BLOCKS = 12  # of that width, which looking for them holds at once
 FIRST_GUESS = 0.02  # the relative residual at which A⁻¹ r is first looked at
 MOSTLY_ERROR = 0.3  # above this estimate, ‖X‖ says nothing of the size of the solution
 DAMPING = 1e-7  # in Tikhonov's regularisation: singular values far below this count as zero
-ORTHOGONAL = 1e-3  # a least-squares residual has ‖Aᴴ r‖ at least this far below ‖A‖ ‖r‖
+INFLATED = 1e4  # if |A| |X| is this many times B, a null space may make up most of X
+IN_RANGE = 1e-3  # the share of a least-squares residual that may lie in the range of A
+IN_RANGE_BY_ROUNDING = 0.1  # or up to this, if it is rounding error; that adds 0.5% to its norm
+ORTHOGONAL = 1e-6  # a least-squares residual has ‖Aᴴ r‖ at least this far below ‖A‖ ‖r‖

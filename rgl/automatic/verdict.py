@@ -12,19 +12,17 @@ from ..gmres.system import System
 from ..kernels import column_norms, mix_columns, sizes_product
 from ..operators import ForeignOperator, Operator
 from ..result import Cause, Result, because
+from . import null_spaces
 from .probes import (
     EPS,
     Effort,
     Inexact,
     mixing_weights,
-    null_space,
-    null_vectors,
     random_solve,
     signs,
     solve_aside,
-    without,
 )
-from .tuning import FIRST_GUESS, MOSTLY_ERROR, SUSPECT
+from .tuning import FIRST_GUESS, MOSTLY_ERROR, ROUNDINGS, SUSPECT
 
 SHORT = Effort(steps=30)  # for A⁻¹ r, if a bound already shows that X deserves no warning
 MIXES = "There is no error estimate, since A is a function that mixes columns."
@@ -37,6 +35,11 @@ class Sensitivity:
     inverse_norm: float | None  # about ‖A⁻¹‖_F, with the rows evened out; None if unknown
     is_singular: bool = False
     null_space: np.ndarray | None = None  # of a singular A, unless it is too wide to find
+    left_null_space: np.ndarray | None = None  # the same for Aᴴ
+
+    @property
+    def is_telling(self) -> bool:
+        return self.is_singular or self.inverse_norm is not None
 
 
 def sensitivity(system: System, effort: Effort, z: Inexact | None = None) -> Sensitivity:
@@ -46,8 +49,10 @@ def sensitivity(system: System, effort: Effort, z: Inexact | None = None) -> Sen
         size = float(column_norms(z.x)[0])
         is_known = z.is_solved and size < math.inf
         is_suspect = system.A.matrix is not None and not (is_known and _is_modest(system, z.x))
-        if is_suspect and null_vectors(system, 1, effort).size:
-            return Sensitivity(None, True, null_space(system))
+        if is_suspect and null_spaces.null_vectors(system, 1, effort).size:
+            W, U = null_spaces.both(system)
+            if W is None or W.size:
+                return Sensitivity(None, True, W, U)
     return Sensitivity(size if is_known else None)
 
 
@@ -96,10 +101,11 @@ def with_error(system: System, result: Result, known: Sensitivity, level: float)
     """
     with np.errstate(all="ignore"):
         error = _error(system, result, known, level)
+    if known.is_singular:  # X is no nearer to some solutions than their own norms
+        return replace(result, error_estimate=max(error, 1.0) if error < math.inf else 1.0)
     if error < math.inf:
         return replace(result, error_estimate=error)
-    is_doubtful = result.converged and not known.is_singular
-    return because(result, Cause.UNCHECKED) if is_doubtful else result
+    return because(result, Cause.UNCHECKED) if result.converged else result
 
 
 def _error(system: System, result: Result, known: Sensitivity, level: float) -> float:
@@ -126,7 +132,7 @@ def _error(system: System, result: Result, known: Sensitivity, level: float) -> 
         error = _norm_of_solution(system, r, known.inverse_norm, effort)
     elif known.null_space is not None:  # other directions may be nearly as weak
         e = solve_aside(system, r, FIRST_GUESS * left, SHORT).x
-        error = float(column_norms(without(known.null_space, e))[0])
+        error = float(column_norms(null_spaces.without(known.null_space, e))[0])
     else:
         return math.inf
     if error > MOSTLY_ERROR and A.matrix is not None:
@@ -150,10 +156,14 @@ def _norm_of_solution(system: System, r: np.ndarray, inverse_norm: float, effort
     return found if e.is_solved else found + inverse_norm * e.residual
 
 
-def is_rounding(system: System, result: Result) -> bool:
-    """Is the residual no more than the error in computing it?"""
-    A = system.A
-    if A.matrix is None:
+def rounding_errors(A: Operator, X: np.ndarray) -> np.ndarray:
+    """A bound for those in each entry of A X, for an A whose entries are known."""
+    return np.asarray(ROUNDINGS * EPS * (abs(A.matrix) @ abs(X)))
+
+
+def is_rounding(system: System, X: np.ndarray) -> bool:
+    """Is the residual no more than the error in computing it, with the rows evened out or not?"""
+    if system.A.matrix is None:
         return False
-    noise = column_norms(abs(A.matrix) @ abs(result.X), system.rows)
-    return bool((column_norms(system.B - A @ result.X, system.rows) <= 4 * EPS * noise).all())
+    R, noise = system.B - system.A @ X, rounding_errors(system.A, X)
+    return all((column_norms(R, x) <= column_norms(noise, x)).all() for x in (None, system.rows))

@@ -15,7 +15,6 @@ from ..io.write import check_destination
 from ..runtime import memory
 
 PLOTS = (".png", ".pdf", ".svg")
-MOST_EMPTY_ROWS = 10**6  # an A with more, and little else, would take minutes to prove singular
 ANSWERS = {"yes": True, "no": False, None: None}
 
 
@@ -68,18 +67,14 @@ class Inputs:
             print(one_line(f"rgl: warning: {argument}: {doubt}"), file=sys.stderr)
         if label == "A" and (half := _triangle(matrix)):
             assumed.append(f"A is {half} triangular, and may be half of a symmetric matrix")
-        nonzeros = np.count_nonzero(matrix.data if sp.issparse(matrix) else matrix)
-        n = matrix.shape[0]
-        if label == "A" and not self.options.discrete and n > 10 * nonzeros + MOST_EMPTY_ROWS:
-            raise ValueError(
-                f"{argument}: A is singular, with only {nonzeros} nonzeros in {n} rows; "
-                "check its size and its indices"
-            )
+        nonzeros = int(np.count_nonzero(matrix.data if sp.issparse(matrix) else matrix))
+        if label == "A" and not self.options.discrete:
+            checks.not_nearly_empty(f"{argument}: A", matrix.shape[0], nonzeros)
         self.described[label] = {
             "file": argument,
             "format": form,
             "shape": matrix.shape,
-            "nonzeros": int(nonzeros),
+            "nonzeros": nonzeros,
             "assumed": assumed,
             "warnings": doubts,
         }

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..result import Result, relative
+from ..result import OF_LEAST_NORM, Result, relative
 from ..runtime import memory
 from ..runtime.team import Team
 from .budget import WORK_BLOCKS
@@ -33,7 +33,7 @@ class Batches:
         self.longest_restart = max((vectors // max(self.width, 1) - SPARE_BLOCKS) // a_step, 1)
 
     def solve(self, solver: Callable[[System], Result]) -> Result:
-        """The Result of the last batch, or of the first that failed, with the X of them all."""
+        """The Result of the last batch, with the status of the most doubtful and the X of all."""
         whole, s = self.system, self.system.B.shape[1]
         if self.width >= s:
             result = solver(self._part(slice(s)))
@@ -45,7 +45,7 @@ class Batches:
             parts.append(replace(part, X=None))
         residual = math.hypot(*(part.residual for part in parts))
         errors = [part.error_estimate for part in parts if part.error_estimate is not None]
-        telling = next((part for part in parts if not part.converged), parts[-1])
+        telling = min(parts, key=_standing)
         return replace(
             parts[-1],
             X=X,
@@ -66,3 +66,8 @@ class Batches:
         if X0 is not None and self.system.by_columns:
             X0 = X0[:, columns] * B.any(axis=0)  # the solution for a zero column is zero
         return replace(self.system, B=B, X0=X0, shape=B.shape)
+
+
+def _standing(result: Result) -> tuple[bool, bool, bool]:
+    """The lower, the more it has to warn of."""
+    return result.converged, result.cause is None, result.cause in OF_LEAST_NORM

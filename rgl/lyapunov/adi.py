@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from ..automatic import Solver
+from ..automatic.engine import Engine
 from ..automatic.settings import Settings
 from ..kernels import serial_blas, tall_inner, tall_product
-from ..result import Cause
+from ..result import Cause, calls_A_singular
 from ..scaling import inverse_powers
 from .equation import Equation, Unstable, row_norms
 
@@ -34,7 +34,7 @@ class Adi:
         self.variances = np.zeros(len(self.W))  # the diagonal of Z Z^H
         self.weights = np.ones((len(self.W), 1))  # of the states, in the choice of shifts
         self.shift, self.uses_left, self.steps = 0j, 0, 0
-        self.solver: Solver | None = None  # for A + p E
+        self.solver: Engine | None = None  # for A + p E
         self.preconditioner: str | None = None
         self.settings = Settings(rtol=TYPICAL_RTOL, rng=rng)
         self.is_real = self.W.dtype.kind == "f"
@@ -64,15 +64,16 @@ class Adi:
         """Every shifted matrix has the same pattern, so one analysis serves them all."""
         shifted = self.equation.A.matrix + p * self.equation.E.matrix
         if self.solver is None:
-            self.solver = Solver._borrowing(shifted, self.settings, USES * self.W.shape[1])
+            self.solver = Engine(shifted, self.settings, USES * self.W.shape[1])
         else:
-            self.solver = self.solver._successor(shifted)
+            self.solver = self.solver.updated(shifted)
 
     def _solved(self, rtol: float) -> np.ndarray:
         """(A + p E)⁻¹ W. Its errors show in the true residual of Z, so none is estimated."""
         assert self.solver is not None
-        result = self.solver._run(self.W, None, replace(self.settings, rtol=rtol), False)
-        if result.cause in (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES, Cause.SINGULAR):
+        settings = replace(self.settings, rtol=rtol)
+        result = self.solver.solve(self.W, None, settings, wants_verdict=False)
+        if calls_A_singular(result):
             raise Unstable  # -p is an eigenvalue
         self.preconditioner = result.preconditioner
         return np.asarray(result.X)

@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..kernels import THREADS
+from ..kernels import THREADS, each
 from . import tree
 from .fronts import BLOCK, Fronts, grouped, laid_out
-from .ordering import elimination_order, off_diagonal
+from .ordering import after_its_own, after_most, elimination_order, off_diagonal
 from .schedule import Schedule, Subtree, cut, quickest
 
 SWEEP_PIECES = 10  # enough subtrees for some eight threads
 CALL = 3e4  # a front's calls and bookkeeping take as long as so many operations
 MOVE = 30  # and so does adding one entry of an update to the parent
+GROWTH = 3  # times the work of the order as it was found, which a delay may lead to
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +111,9 @@ class Analysis:
 
 def analyse(graph: sp.csr_array, is_weak: np.ndarray, dissect: bool) -> Analysis:
     """For the `graph_of` a matrix. Where `is_weak`, its diagonal entry is no pivot."""
-    order = elimination_order(graph, is_weak, dissect)
-    parent = tree.elimination_tree(tree.ordered(graph, order))
-
-    number = tree.postorder(parent)
-    order, parent = order[np.argsort(number)], tree.renumbered(parent, number)
-    counts = tree.column_counts(tree.ordered(graph, order), parent)
+    order = elimination_order(graph, dissect)
+    columns = _with_delays(graph, order, is_weak) if is_weak.any() else _columns(graph, order)
+    order, parent, counts = columns
 
     # Any order that puts children before their parents gives the same factors.
     front = grouped(parent, counts)
@@ -123,3 +122,35 @@ def analyse(graph: sp.csr_array, is_weak: np.ndarray, dissect: bool) -> Analysis
     parent = tree.renumbered(parent, np.argsort(by_front))
     fronts = laid_out(final, front[by_front], parent, counts[by_front])
     return Analysis(graph, final.order, final.rank, fronts)
+
+
+class _Columns(NamedTuple):
+    """Those of L, in postorder."""
+
+    order: np.ndarray
+    parent: np.ndarray
+    counts: np.ndarray  # of their entries
+
+    @property
+    def work(self) -> float:
+        return float(np.square(self.counts, dtype=float).sum())
+
+
+def _columns(graph: sp.csr_array, order: np.ndarray) -> _Columns:
+    parent = tree.elimination_tree(tree.ordered(graph, order))
+    number = tree.postorder(parent)
+    order, parent = order[np.argsort(number)], tree.renumbered(parent, number)
+    return _Columns(order, parent, tree.column_counts(tree.ordered(graph, order), parent))
+
+
+def _with_delays(graph: sp.csr_array, order: np.ndarray, is_weak: np.ndarray) -> _Columns:
+    """The longest delay of the weak unknowns that leaves the factors near their size.
+
+    Many that wait for one neighbour, as multipliers do for a master node, would share its front.
+    With less delay their pivots may be poor, which the caller sees in the residual.
+    """
+    jobs = [(graph, order), (graph, after_most(graph, order, is_weak))]
+    undelayed, columns = each(_columns, jobs)
+    if columns.work > GROWTH * undelayed.work:
+        columns = _columns(graph, after_its_own(graph, order, is_weak))
+    return columns if columns.work <= GROWTH * undelayed.work else undelayed

@@ -36,11 +36,22 @@ def off_diagonal(A: sp.csr_array) -> sp.csr_array:
     return sp.csr_array((rows != A.indices, A.indices, A.indptr), A.shape)
 
 
-def elimination_order(graph: sp.csr_array, is_weak: np.ndarray, dissect: bool) -> np.ndarray:
+def dense_rows(graph: sp.csr_array) -> np.ndarray:
+    return np.asarray(np.diff(graph.indptr) > DENSE * np.sqrt(graph.shape[0]))
+
+
+def without(graph: sp.csr_array, is_left_out: np.ndarray) -> sp.csr_array:
+    rest = np.flatnonzero(~is_left_out)
+    return graph[rest][:, rest] if is_left_out.any() else graph
+
+
+def elimination_order(graph: sp.csr_array, dissect: bool) -> np.ndarray:
     """The unknowns in the order of their elimination."""
-    is_dense = np.diff(graph.indptr) > DENSE * np.sqrt(graph.shape[0])
-    rest = np.flatnonzero(~is_dense)
-    sparse = graph[rest][:, rest] if is_dense.any() else graph
+    is_dense = dense_rows(graph)
+    # An unknown with one other neighbour fills nothing in, and many such slow either method too.
+    others = np.diff(graph.indptr) - (graph @ is_dense.astype(int) if is_dense.any() else 0)
+    is_leaf = (others <= 1) & ~is_dense
+    rest, sparse = np.flatnonzero(~is_dense & ~is_leaf), without(graph, is_dense | is_leaf)
     if sparse.nnz:
         node, mesh = _nodes(sparse)
         if not mesh.nnz:
@@ -50,8 +61,7 @@ def elimination_order(graph: sp.csr_array, is_weak: np.ndarray, dissect: bool) -
         else:
             nodes = minimum_degree(mesh)
         rest = rest[np.argsort(np.argsort(nodes)[node], kind="stable")]
-    order = np.r_[rest, np.flatnonzero(is_dense)]
-    return _delayed(graph, order, is_weak) if is_weak.any() else order
+    return np.r_[np.flatnonzero(is_leaf), rest, np.flatnonzero(is_dense)]
 
 
 def _nodes(graph: sp.csr_array) -> tuple[np.ndarray, sp.csr_array]:
@@ -107,14 +117,35 @@ def minimum_degree(graph: sp.csr_array) -> np.ndarray:
     return np.argsort(nothing.perm_c)
 
 
-def _delayed(graph: sp.csr_array, order: np.ndarray, is_weak: np.ndarray) -> np.ndarray:
-    """A pressure in Stokes flow has no pivot until some of its velocities are eliminated."""
-    rank = np.argsort(order)
-    weak = np.flatnonzero(is_weak & (np.diff(graph.indptr) > 0))
-    rows = graph[weak]
+def after_most(graph: sp.csr_array, order: np.ndarray, is_weak: np.ndarray) -> np.ndarray:
+    """The order in which each weak unknown waits for most of its neighbours.
+
+    A pressure in Stokes flow has no pivot until some of its velocities are eliminated.
+    """
+    rank, (weak, rows) = np.argsort(order), _waiting(graph, is_weak)
     neighbours = sp.csr_array((rows.data, rank[rows.indices], rows.indptr), rows.shape)
     neighbours.sort_indices()
     awaited = rows.indptr[:-1] + (DELAY * np.diff(rows.indptr)).astype(int)
+    return _delayed(rank, weak, neighbours.indices[awaited])
+
+
+def after_its_own(graph: sp.csr_array, order: np.ndarray, is_weak: np.ndarray) -> np.ndarray:
+    """The same, but each waits only for the neighbour that the fewest others share.
+
+    A multiplier that ties a node to a master gets its pivot from the node.
+    """
+    n, rank, (weak, rows) = len(order), np.argsort(order), _waiting(graph, is_weak)
+    sharing = np.where(is_weak, n, np.bincount(rows.indices, minlength=n))  # the weak give none
+    preference = sharing * n + rank
+    return _delayed(rank, weak, np.minimum.reduceat(preference[rows.indices], rows.indptr[:-1]) % n)
+
+
+def _waiting(graph: sp.csr_array, is_weak: np.ndarray) -> tuple[np.ndarray, sp.csr_array]:
+    weak = np.flatnonzero(is_weak & (np.diff(graph.indptr) > 0))
+    return weak, graph[weak]
+
+
+def _delayed(rank: np.ndarray, weak: np.ndarray, awaited_ranks: np.ndarray) -> np.ndarray:
     place = rank.astype(float)
-    place[weak] = np.maximum(place[weak], neighbours.indices[awaited] + 0.5)
+    place[weak] = np.maximum(place[weak], awaited_ranks + 0.5)
     return np.argsort(place, kind="stable")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..kernels import Csr, by_panels, empty_aligned
-from ..operators import Operator, as_operator
+from ..kernels import Csr, by_panels, empty_aligned, sizes_product
+from ..operators import ForeignOperator, Operator, as_operator
 
 
 class SingularError(ValueError):
@@ -43,6 +43,33 @@ class Preconditioner(Operator):
 
     def __repr__(self) -> str:
         return f"<{self.name} preconditioner of order {self.shape[0]}>"
+
+
+class _Conjugated(Preconditioner):
+    def __init__(self, M: Operator) -> None:
+        self.M, self.name, self.shape, self.dtype = M, M.name, M.shape, M.dtype
+        self.by_columns, self.spends = M.by_columns, M.spends
+        self.is_exact, self.is_single = M.is_exact, M.is_single
+
+    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        return np.conjugate(self.M.apply(np.conjugate(X), out), out=out)
+
+    def transposed(self) -> Operator | None:
+        transposed = self.M.transposed()
+        return transposed and conjugated(transposed)
+
+
+def conjugated(M: Operator) -> Operator:
+    """The preconditioner for conj(A), from one for A."""
+    if M.dtype.kind == "f":
+        return M
+    return M.conjugated() if isinstance(M, ForeignOperator) else _Conjugated(M)
+
+
+def filled(A: sp.csr_array) -> sp.csr_array:
+    """A with a diagonal entry in each empty row. Its preconditioners serve for A's range."""
+    is_empty = sizes_product(A, np.ones(A.shape[0])) == 0
+    return A + sp.diags_array(is_empty * (A.diagonal().mean() or 1.0)) if is_empty.any() else A
 
 
 def entries(A: Any, name: str) -> sp.csr_array:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .. import checks, multifrontal
 from ..kernels import level_widths, pattern_symmetry, sizes_product
 from ..multifrontal import Analysis, Scaling
-from ..multifrontal.ordering import graph_of, has_metis
+from ..multifrontal.ordering import dense_rows, graph_of, has_metis, without
 from ..operators import DenseOperator, OperatorLike, as_operator
 from .base import Preconditioner, SingularError, entries
 from .dense import DenseFactors
@@ -29,7 +29,7 @@ STABLE = 1e-10  # factors with a larger backward error needed pivots from beyond
 
 
 class Sparsity:
-    """What a sparse matrix means for its factors. Each fact is found when it is first asked for."""
+    """What a sparse matrix means for its factors. All but the analysis is found when asked for."""
 
     def __init__(self, A: sp.csr_array, earlier: Analysis | None = None) -> None:
         """An `earlier` analysis serves if it covers A."""
@@ -47,8 +47,14 @@ class Sparsity:
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """The levels of a breadth-first search. Each is a separator, and fills a dense block."""
-        return level_widths(self.A if self.mirrored == 1 else self.graph).astype(float)
+        """The levels of a breadth-first search. Each is a separator, and fills a dense block.
+
+        Dense rows are a level by themselves: every ordering puts them last.
+        """
+        graph = self.A if self.mirrored == 1 else self.graph
+        is_dense = dense_rows(graph)
+        widths = level_widths(without(graph, is_dense)).astype(float)
+        return np.r_[widths, is_dense.sum()] if is_dense.any() else widths
 
     @property
     def separator(self) -> float:
@@ -61,8 +67,7 @@ class Sparsity:
 
     @cached_property
     def has_hubs(self) -> bool:
-        lengths = np.diff(self.A.indptr)
-        return bool(lengths.max() >= HUB * lengths.mean())
+        return _has_hubs(np.diff(self.A.indptr))
 
     @cached_property
     def rough_seconds(self) -> float:
@@ -95,18 +100,25 @@ class Sparsity:
         is_scalar = self.A.nnz <= SHORT_ROWS * self.A.shape[0] and self.A.diagonal().all()
         return bool(self.is_flat and is_scalar and not is_rod)
 
+    def analysed(self) -> Analysis:
+        """The analysis, which is made now if there is none."""
+        if self.known_analysis is None:
+            self.known_analysis = self._new_analysis()
+        return self.known_analysis
+
     @property
     def analysis(self) -> Analysis:
-        if self.known_analysis is None:
-            self.known_analysis = self._analysed()
+        """The one that has been made."""
+        assert self.known_analysis is not None
         return self.known_analysis
 
     @property
     def has_tiny_fronts(self) -> bool:
         """As a circuit has, whose hubs made it look dear. SuperLU is then the quicker."""
-        return self.has_hubs and self.A.nnz <= FEW and self.analysis.fill <= TINY * self.A.shape[0]
+        is_circuit = _has_hubs(np.diff(self.A.indptr)[~dense_rows(self.A)]) and self.A.nnz <= FEW
+        return is_circuit and self.analysis.fill <= TINY * self.A.shape[0]
 
-    def _analysed(self) -> Analysis:
+    def _new_analysis(self) -> Analysis:
         A, is_weak = self.A, self.scaling.is_weak
         if has_metis() and not self.is_flat:
             return multifrontal.analyse(self.graph, is_weak, dissect=True)
@@ -115,6 +127,10 @@ class Sparsity:
             return by_degree
         dissected = multifrontal.analyse(self.graph, is_weak, dissect=True)
         return min(by_degree, dissected, key=lambda analysis: analysis.work.sum())
+
+
+def _has_hubs(lengths: np.ndarray) -> bool:
+    return bool(lengths.size and lengths.max() >= HUB * lengths.mean())
 
 
 def lu(A: OperatorLike, precision: str = "double") -> Preconditioner:
@@ -132,9 +148,12 @@ def lu(A: OperatorLike, precision: str = "double") -> Preconditioner:
     if not np.diff(tidy.indptr).all():
         raise SingularError
     sparsity = Sparsity(operator.matrix)
-    is_better = sparsity.prefers_fronts and not sparsity.has_tiny_fronts
-    if is_better or (single and tidy.nnz and sparsity.suits_fronts):
-        M = frontal_lu(operator.matrix, sparsity.analysis, sparsity.scaling, single)
+    is_asked_for = single and tidy.nnz and sparsity.suits_fronts
+    if not (is_asked_for or sparsity.prefers_fronts):
+        return sparse_lu(tidy)
+    analysis = sparsity.analysed()
+    if is_asked_for or not sparsity.has_tiny_fronts:
+        M = frontal_lu(operator.matrix, analysis, sparsity.scaling, single)
         if _backward_error(sparsity, M) <= (STABLE**0.25 if single else STABLE):
             return M
         del M
