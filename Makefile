@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
-.PHONY: reproduce paper lab test test-browser benchmark notebooks lock
+.PHONY: reproduce paper lab lint check test test-processors test-browser benchmark notebooks lock
 
 reproduce: $(READY)
 	$(BIN)/rgl reproduce $(ARGS)
@@ -14,11 +15,23 @@ paper: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks $(ARGS)
 
-test: $(READY)
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 $(ARGS)
+
+check: lint
+	$(PYTEST) tests -m "not slow and not browser" $(ARGS)
+
+# The bytecode is written first, for the many tests that start a process.
+test: lint
+	$(BIN)/python -m compileall -q rgl
+	$(PYTEST) $(ARGS)
+
+# The suite again, with the rounding of two older x86 processors.
+test-processors: test
+	OPENBLAS_CORETYPE=Sandybridge $(PYTEST) $(ARGS)
+	NUMBA_CPU_NAME=generic OPENBLAS_CORETYPE=Nehalem $(PYTEST) $(ARGS)
 
 test-browser: $(READY)
 	$(BIN)/pip install --quiet -c requirements.lock playwright

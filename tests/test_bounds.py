@@ -26,6 +26,7 @@ def assert_ordered(residuals, found):
     assert (found.weighted <= found.minimax * (1 + 1e-12)).all()
 
 
+@pytest.mark.slow
 def test_the_weighted_bound_is_the_vandermonde_formula():
     rng = np.random.default_rng(0)
     eigenvalues, Z = 3 + normal(rng, 60, True) / 3, np.eye(60) + normal(rng, (60, 60)) / 30
@@ -43,6 +44,7 @@ def test_the_weighted_bound_is_the_vandermonde_formula():
     assert found.kappa == pytest.approx(np.linalg.cond(Z))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("points", "steps", "slack"), [(361, 12, 1.03), (1801, 300, 1.5)])
 def test_the_minimax_bound_is_chebyshevs(points, steps, slack):
     a, b = 1, 100
@@ -67,6 +69,7 @@ def test_residual_below_weighted_below_minimax(seed, is_complex, size, s):
     assert_ordered(residuals, residual_bounds(A, B, 8, theta))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("s", [1, 10])
 def test_the_cavity_with_its_repeated_outlier(s):
     A, B = rgl.problems.cavity(4), normal(np.random.default_rng(0), (578, s))
@@ -92,6 +95,7 @@ def test_a_normal_matrix_has_orthonormal_eigenvectors():
         assert residual_bounds(A, np.ones(144), 1).kappa == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_cavitys_bounds_do_not_depend_on_rounding():
     rng = np.random.default_rng(0)
     A, B, order = rgl.problems.cavity(4), normal(rng, (578, 3)), rng.permutation(578)
@@ -132,6 +136,7 @@ def test_the_closed_form_agrees_with_the_eigensolver(convection):
     assert (spectrum.norm, spectrum.kappa) == pytest.approx((norm(Z, 2), np.linalg.cond(Z)))
 
 
+@pytest.mark.slow
 def test_example_2_at_full_size():
     A, B = rgl.problems.convection_diffusion(), normal(np.random.default_rng(0), (10_000, 1), True)
     found = residual_bounds(A, B, 260, decomposition=bounds.convection_diffusion_spectrum())

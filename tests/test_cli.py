@@ -123,6 +123,7 @@ def test_bad_input_gets_one_line(arguments, cause, capsys):
     assert cause in err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_a_progress_bar():
     import termios

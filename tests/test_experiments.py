@@ -71,6 +71,7 @@ def test_the_cavity_says_where_it_came_from():
     assert experiments.cavity_source(4, export=str(DATA / "saved-forms/v4.mat")).velocity is None
 
 
+@pytest.mark.slow
 def test_reproduce_uses_this_python_whatever_kernel_is_registered(tmp_path, monkeypatch):
     decoy = tmp_path / "jupyter/kernels/python3"
     decoy.mkdir(parents=True)
@@ -79,7 +80,7 @@ def test_reproduce_uses_this_python_whatever_kernel_is_registered(tmp_path, monk
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
     monkeypatch.chdir(tmp_path)
     output = tmp_path / "out {x} 'y'"
-    overrides = "-p level 4 -p tolerance 1e-3 -p sketch_sizes [20,50] -p columns 3"
+    overrides = "-p level 4 -p tolerance 1e-3 -p sketch_sizes [20,50] -p columns 3 -p bound_level 2"
     assert main(["reproduce", "cavity", "--output", str(output), *overrides.split()]) == 0
     rows = pd.read_csv(output / "cavity_table.csv")
     assert rows.sketch_size.dropna().tolist() == [20, 50]
@@ -89,13 +90,20 @@ def test_reproduce_uses_this_python_whatever_kernel_is_registered(tmp_path, monk
         assert name in (output / "index.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_bad_value_is_one_line(tmp_path, capsys):
     assert main(["reproduce", "cavity", "--output", str(tmp_path), "-p", "level", "high"]) == 2
     assert "rgl: cavity: parameter level must be int, not 'high'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_plain_papermill_runs_a_notebook_with_sliders(tmp_path):
-    command = [sys.executable, "-m", "papermill", ROOT / "notebooks/start_here.ipynb", "out.ipynb"]
+    notebook = nbformat.read(ROOT / "notebooks/start_here.ipynb", 4)
+    sliders = """from rgl import experiments, plots
+experiments.explore(lambda *_: plots.figure()[0], 9, 2)"""
+    notebook.cells = [notebook.cells[1], nbformat.v4.new_code_cell(sliders)]
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb"]
     subprocess.run([*command, "-r", "steps", "10"], cwd=tmp_path, check=True, capture_output=True)
     (cell,) = (c for c in nbformat.read(tmp_path / "out.ipynb", 4).cells if "explore(" in c.source)
     assert "image/png" in cell.outputs[0].data
@@ -157,6 +165,7 @@ def test_a_notebook_says_when_its_text_is_for_other_parameters(capsys):
     assert "describes level = 5. " in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_kernel_is_one_line_even_with_a_long_temporary_folder(tmp_path):
     (long := tmp_path / ("x" * 120)).mkdir()
@@ -210,6 +219,7 @@ def test_a_changed_parameter_never_reuses_a_row(tmp_path):
         assert sweep(tmp_path, **change).seconds.iloc[-1] not in before
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(tmp_path):
     columns = tuple(range(2, 14))
     script = (

@@ -103,6 +103,7 @@ ENDINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [rgl.solve, rgl.gl_gmres, rgl.rgl_gmres, rgl.block_gmres])
 @pytest.mark.parametrize("ending", ENDINGS)
 @settings(max_examples=15)

@@ -77,6 +77,7 @@ def test_concurrent_solves_agree():
         assert_array_equal(X, first)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_bits_depend_on_neither_the_thread_count_nor_a_fork():
     script = """
@@ -98,6 +99,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert digests == digests[:1] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "lines"),
     [({"NUMBA_CPU_NAME": "generic"}, 1), ({"NUMBA_CPU_FEATURES": "+avx2,+avx512f"}, 2)],

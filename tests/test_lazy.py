@@ -53,6 +53,7 @@ def compare(A, B, **options):
     return full, found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", hard_cases())
 def test_hard_cases(name):
     A, B, restart = hard_cases()[name]

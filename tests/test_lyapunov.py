@@ -160,6 +160,7 @@ def test_unknown_options():
         rgl.solve_lyapunov([[-1]], [1], tol=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("two_sided", [True, False])
 def test_factored_when_b_lies_in_an_invariant_space(two_sided):
     """A source a third of the way along a rod excites two thirds of its modes."""
@@ -169,6 +170,7 @@ def test_factored_when_b_lies_in_an_invariant_space(two_sided):
     assert residual(A, B, result.X) <= 1e-9
 
 
+@pytest.mark.slow
 @every_solver
 def test_public_heat(solver, public):
     A, B, S = (dense(read_matrix(public / "heat.mat", name)) for name in "ABS")

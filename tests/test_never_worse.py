@@ -31,6 +31,7 @@ def rounding(A, X):
     return 16 * EPS * norm(abs(A) @ abs(X), axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(9, 8, 7), (50, 45, 1), (22, 21, 20)], ids=str)
 @settings(max_examples=8)
 @given(seeds, st.sampled_from([0, 1e-3, 1]))
@@ -113,6 +114,7 @@ def test_unbalanced_sources_get_the_least_squares_solution():
     assert abs(X.mean()) < 1e-6 * abs(X).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("M", ["auto", "lu"])
 @pytest.mark.parametrize("noise", [1e-9, 1e-7, 1e-4])
 def test_an_x_that_a_wide_null_space_may_have_inflated_says_so(noise, M):

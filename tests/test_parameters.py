@@ -54,6 +54,7 @@ def no_pictures(monkeypatch):
         monkeypatch.setattr(module, "display", lambda *args, **options: None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [

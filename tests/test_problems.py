@@ -37,6 +37,7 @@ def test_the_3d_stencil():
     assert_array_equal(row.sorted_indices().data, [-1.5] * 3 + [6] + [-0.5] * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("level", "lid", "export"),
     [
@@ -50,6 +51,7 @@ def test_the_cavity_equals_ifiss(level, lid, export):
     assert_allclose(flow, read_matrix(export, "flowsol")[: len(flow), 0], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_level_8_has_ifiss_fingerprint():
     *_, expected = csv.DictReader((IFISS / "fingerprints.csv").read_text().splitlines())
     A = problems.cavity(8)

@@ -73,6 +73,7 @@ def test_an_ill_conditioned_solution_comes_with_a_warning():
     assert "error estimate" in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "A",
     [neumann(30, 30), neumann(12, 12).toarray(), neumann(80, 80), neumann(32, 32, 32)],
@@ -129,6 +130,7 @@ def test_pandas_nullable_columns():
         rgl.solve(L, B)
 
 
+@pytest.mark.slow
 def test_preconditioners_load_in_another_process(tmp_path):
     built = [getattr(preconditioners, name)(L) for name in preconditioners.NAMES]
     (path := tmp_path / "M.pickle").write_bytes(pickle.dumps((built, x)))
@@ -181,6 +183,7 @@ def test_public_matrices_that_hide_their_error(public, name):
     assert error(result.X, X) <= 30 * result.error_estimate
 
 
+@pytest.mark.slow
 def test_the_public_singular_matrix(public):
     A = rgl.io.read_matrix(public / "linear/xingo3012.mat", square=True)
     with pytest.warns(rgl.ConvergenceWarning, match="is singular"):

@@ -119,6 +119,7 @@ def test_a_sketch_that_was_asked_for_is_used():
     assert (result.converged, result.sketch, result.sketch_size) == (True, "gaussian", 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator, lambda A: A.dot])
 def test_every_column_meets_the_tolerance(form):
     B = block(CAVITY, 4) * [1e-6, 1, 1e6, 1e-100]
@@ -153,6 +154,7 @@ def test_a_poor_preconditioner_is_dropped_before_it_sees_the_block(monkeypatch):
     assert worst_column(A, B, result.X) <= 1e-8
 
 
+@pytest.mark.slow
 def test_falls_back_from_single_precision():
     A = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(200_000, 200_000))  # κ = 1e10
     result = rgl.solve(A, B := np.ones((200_000, 1)), rtol=1e-4, M="amg", rng=0)

@@ -47,6 +47,7 @@ def calls(monkeypatch):
     return made
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [sp.csr_array, sp.csr_array.toarray, aslinearoperator])
 @pytest.mark.parametrize(
     "M", ["auto", None, "ready", "splu", "function", *rgl.preconditioners.NAMES]

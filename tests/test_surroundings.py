@@ -24,6 +24,7 @@ from rgl.kernels import compiler, dense, threads
 from rgl.runtime import memory
 
 CAVITY = str(ROOT / "data/ifiss/cavity_level4.mat")
+pytestmark = pytest.mark.slow  # most start a process
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
 
 

@@ -29,6 +29,7 @@ def outcome(read, content, **options):
             return None, str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", [written_tables.dense, written_tables.triplets])
 @pytest.mark.parametrize("seed", range(20))
 def test_right_or_with_advice_that_makes_it_right(read, writer, seed):

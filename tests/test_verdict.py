@@ -122,6 +122,7 @@ SINGULAR = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SINGULAR)
 def test_any_small_nullity(name):
     A, null = SINGULAR[name]()
