@@ -23,14 +23,16 @@ lint: $(READY)
 check: lint
 	$(PYTEST) tests -m "not slow and not browser" $(ARGS)
 
-# The bytecode is written first, for the many tests that start a process.
+# Compiling comes first, so that the many processes of the suite need not each do it.
 test: lint
 	$(BIN)/python -m compileall -q rgl
+	$(BIN)/rgl compile
 	$(PYTEST) $(ARGS)
 
 # The suite again, with the rounding of two older x86 processors.
 test-processors: test
 	OPENBLAS_CORETYPE=Sandybridge $(PYTEST) $(ARGS)
+	NUMBA_CPU_NAME=generic $(BIN)/rgl compile
 	NUMBA_CPU_NAME=generic OPENBLAS_CORETYPE=Nehalem $(PYTEST) $(ARGS)
 
 test-browser: $(READY)

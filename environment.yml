@@ -25,6 +25,7 @@ dependencies:
   - psutil>=5.9
   - pyamg>=5.2
   - pygments>=2.18
+  - pymetis>=2025.2.2
   - pyyaml>=6.0
   - scikit-fem>=10.0
   - scipy>=1.15

@@ -203,8 +203,8 @@ def overheads() -> None:
 def compilation() -> None:
     print("\nThe first rgl.solve of a process (level 7 cavity), beyond the second")
     script = (
-        "import rgl; from benchmarks.common import problem; A, B = problem('cavity');"
-        "print(rgl.solve(A, B).seconds - rgl.solve(A, B).seconds)"
+        "import rgl; from benchmarks.common import problem, seconds_of; A, B = problem('cavity');"
+        "print(seconds_of(lambda: rgl.solve(A, B)) - seconds_of(lambda: rgl.solve(A, B)))"
     )
     with tempfile.TemporaryDirectory() as cache:
         for label in "compiling, once for each installation", "loading from the disk cache":
@@ -213,3 +213,7 @@ def compilation() -> None:
                 subprocess.check_output([sys.executable, "-c", script], env=environment)
             )
             line(label, f"{seconds:8.2f} s")
+        command = [sys.executable, "-m", "rgl", "compile"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": f"{cache}/empty"}
+        seconds = seconds_of(lambda: subprocess.check_output(command, env=environment))
+        line("rgl compile, from an empty cache", f"{seconds:8.2f} s")

@@ -1,5 +1,9 @@
 """Randomized global GMRES, for many right-hand sides and for Lyapunov equations."""
 
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
 from . import bounds, io, preconditioners, problems, textbook
 from .arnoldi import gl_arnoldi, rgl_arnoldi
 from .automatic import Solver, solve
@@ -12,6 +16,12 @@ from .lyapunov import (
 )
 from .result import AccuracyWarning, ConvergenceWarning, Result, Status
 from .sketches import make_sketch
+
+if TYPE_CHECKING:
+    from . import experiments as experiments
+    from . import plots as plots
+
+_ON_FIRST_USE = ("experiments", "plots")  # Matplotlib and pandas are slow to import
 
 __all__ = [
     "AccuracyWarning",
@@ -36,3 +46,13 @@ __all__ = [
     "solve_sylvester",
     "textbook",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'rgl' has no attribute {name!r}")
+    return import_module(f".{name}", __name__)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_ON_FIRST_USE})

@@ -126,6 +126,8 @@ def matrix(name: str, value: Any) -> Any:
         A = A.copy()
         A.sum_duplicates()
     _finite(name, A.data)
+    if max(*A.shape, A.nnz) < 2**31:  # as the kernels take them
+        A.indices, A.indptr = sp.safely_cast_index_arrays(A)
     A.data, A.indices, A.indptr = (
         read_only(np.require(array, None, ["C", "A"])) for array in (A.data, A.indices, A.indptr)
     )

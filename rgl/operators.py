@@ -1,10 +1,12 @@
 """What A and M can be, behind one interface that writes into blocks we own."""
 
+from __future__ import annotations
+
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -15,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from . import checks
 from .checks import Matrix
 from .kernels import Csr, combine, dense_product
+from .process.forks import cached_property
 from .scaling import times_scales
 
 
@@ -47,7 +50,7 @@ class Operator(ABC):
         twin.tally = Tally()
         return twin
 
-    def transposed(self) -> "Operator | None":
+    def transposed(self) -> Operator | None:
         """Aᵀ, without conjugation, if it can be had."""
         return None
 
@@ -159,13 +162,13 @@ class ForeignOperator(Operator):
         self.shape, self.dtype = (n, n), checks.double(label, dtype)
         self.is_single = np.dtype(dtype) in (np.float32, np.complex64)
 
-    def known_by_columns(self) -> "ForeignOperator":
+    def known_by_columns(self) -> ForeignOperator:
         """The same function, now that it is known to treat each column alone."""
         twin = copy.copy(self)
         twin.by_columns, twin.tally = True, self.tally
         return twin
 
-    def conjugated(self) -> "ForeignOperator":
+    def conjugated(self) -> ForeignOperator:
         twin = copy.copy(self)
         twin.function, twin.source = partial(_conjugate_of, self.function), None
         return twin

@@ -1,5 +1,8 @@
 """Figures, in one style: the Okabe-Ito palette, and one colour for each method throughout."""
 
+from __future__ import annotations
+
+import io
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
@@ -31,10 +34,23 @@ def colour(key: int | str | None, taken: Iterable[str] = ()) -> str:
     return usual if usual and usual not in taken else spare[0]
 
 
+class _NotebookFigure(Figure):
+    """It shows itself as a cell's last value, whether or not pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", metadata={"Software": None})
+    return stream.getvalue()
+
+
 def figure(columns: int = 1, rows: int = 1, **shared: Any) -> tuple[Figure, Any]:
     """A figure and its axes, as from ``pyplot.subplots``."""
     size = max(6.5, 3.4 * columns + 1.2), 3.1 * rows + 1.0
-    fig = Figure(figsize=size, dpi=100, layout="constrained")
+    fig = _NotebookFigure(figsize=size, dpi=100, layout="constrained")
     axes = fig.subplots(rows, columns, **shared)
     for ax in fig.axes:
         ax.spines[["top", "right"]].set_visible(False)

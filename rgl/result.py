@@ -1,5 +1,7 @@
 """What every solver returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any

@@ -1,5 +1,7 @@
 """Sketching matrices Θ, of shape l x n, scaled so that E ‖Θx‖² = ‖x‖²."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial

@@ -21,10 +21,13 @@ def name(page):
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "data").symlink_to(ROOT / "data")
+    if page != ROOT / "README.md":  # which must work without a clone
+        (tmp_path / "data").symlink_to(ROOT / "data")
     namespace = {}
     for language, code in EXAMPLE.findall(page.read_text(encoding="utf-8")):
         if language == "sh":
+            for line in re.findall(r'^python -c "(.*)"', code, re.MULTILINE):
+                exec(line, {})
             for line in re.findall(r"^rgl ((?:solve|lyapunov) .*)", code, re.MULTILINE):
                 assert main(shlex.split(line, comments=True)) == 0
         elif code.startswith("# mpiexec"):

@@ -1,6 +1,8 @@
 """Packaging, and the layering of the package."""
 
 import ast
+import dataclasses
+import inspect
 import os
 import pickle
 import re
@@ -8,6 +10,7 @@ import runpy
 import subprocess
 import sys
 import tomllib
+import typing
 import zipfile
 from importlib.metadata import packages_distributions
 
@@ -16,6 +19,7 @@ import numpy as np
 import pytest
 import yaml
 from helpers import DATA, ROOT
+from IPython.core.formatters import DisplayFormatter
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -29,7 +33,8 @@ def test_conda_gets_the_same_dependencies():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     conda = {name.replace("_", "-") for name in listed if isinstance(name, str)} - {"pip"}
     everywhere = [line for line in PROJECT["dependencies"] if ";" not in line]
-    assert conda == {"python" + PROJECT["requires-python"], *everywhere}
+    (metis,) = (line.split(";")[0] for line in PROJECT["dependencies"] if "pymetis" in line)
+    assert conda == {"python" + PROJECT["requires-python"], metis, *everywhere}
 
 
 def test_the_lock_pins_every_dependency():
@@ -65,7 +70,7 @@ def test_preconditioners_pickled_by_an_earlier_release_load():
 
 
 def test_importing_rgl_is_light():
-    script = "import rgl, sys; print(*sys.modules)"
+    script = "import rgl, sys; print(*sys.modules); rgl.plots.convergence, rgl.experiments.Output"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"matplotlib", "pandas", "IPython", "jupyter_client", "mpi4py"} & set(loaded)
 
@@ -73,7 +78,7 @@ def test_importing_rgl_is_light():
 LAYERS = [
     "__main__",
     "cli",
-    "experiments",
+    "experiments warm_up",
     "plots",
     "problems io bounds",
     "lyapunov",
@@ -87,6 +92,7 @@ LAYERS = [
     "checks scaling",
     "runtime",
     "kernels",
+    "process",
     "textbook",
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
@@ -182,3 +188,27 @@ def test_nothing_leads_to_the_other_rgl_on_pypi():
     pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("rgl/**/*.py"), *ROOT.glob("notebooks/*.ipynb")]
     for path in pages:
         assert not re.search(r"pip install [\\\"']*rgl", path.read_text(encoding="utf-8")), path
+
+
+def public_callables():
+    modules = "bounds", "io", "preconditioners", "problems", "plots", "experiments", "sketches"
+    for module in rgl, *(getattr(rgl, name) for name in modules):
+        for thing in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(thing) or dataclasses.is_dataclass(thing):
+                yield thing
+            if inspect.isclass(thing):
+                yield from filter(inspect.isfunction, vars(thing).values())
+
+
+def test_every_public_signature_fits_on_a_screen():
+    signatures = {f: str(inspect.signature(f)) for f in public_callables()}
+    assert len(signatures) > 60
+    for function, text in signatures.items():
+        assert len(text) < 800, function
+        assert "_typing" not in text, function
+    assert typing.get_type_hints(rgl.rgl_gmres)["return"] is rgl.Result
+
+
+def test_a_figure_shows_once_in_a_notebook_without_pyplot():
+    shown, _ = DisplayFormatter().format(rgl.plots.figure()[0])
+    assert shown.keys() == {"text/plain", "image/png"}

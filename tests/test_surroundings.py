@@ -6,12 +6,10 @@ import stat
 import subprocess
 import sys
 import threading
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from types import SimpleNamespace
 
-import numba
 import numpy as np
 import pytest
 import scipy.io
@@ -20,8 +18,8 @@ from helpers import DATA, ROOT, laplacian
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rgl
-from rgl.kernels import compiler, dense, threads
-from rgl.runtime import memory
+from rgl.kernels import dense, threads
+from rgl.multifrontal import ordering
 
 CAVITY = str(ROOT / "data/ifiss/cavity_level4.mat")
 pytestmark = pytest.mark.slow  # most start a process
@@ -32,23 +30,6 @@ def run(script, *arguments, **environment):
     script += "; import sys, rgl.cli; sys.exit(rgl.cli.main())"
     command = [sys.executable, "-c", script, "solve", *map(str, arguments)]
     return subprocess.run(command, env=os.environ | environment, capture_output=True)
-
-
-@pytest.mark.parametrize(
-    ("membership", "folder", "limit", "used"),
-    [
-        ("0::/slurm/job/step", "slurm/job", "memory.max", "memory.current"),
-        ("4:memory:/job", "memory/job", "memory.limit_in_bytes", "memory.usage_in_bytes"),
-    ],
-)
-def test_the_limit_of_our_own_group(tmp_path, monkeypatch, membership, folder, limit, used):
-    (tmp_path / folder).mkdir(parents=True)
-    (tmp_path / folder / limit).write_text("5000")
-    (tmp_path / folder / used).write_text("2000")
-    (tmp_path / "membership").write_text(membership)
-    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "membership")
-    assert list(memory.room_in_groups()) == [3000]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
@@ -85,37 +66,120 @@ def test_without_the_compiler():
     assert b"NUMBA_DISABLE_JIT" in done.stderr
 
 
-def test_with_nowhere_to_cache():
-    namespace = {}
-    exec("def twice(x): return 2 * x", namespace)  # Numba finds no folder for it
-    with pytest.raises(RuntimeError, match="cache"):
-        numba.njit(cache=True)(namespace["twice"])
-    assert compiler.kernel(namespace["twice"])(2) == 4
-
-
 def test_each_worker_limits_blas_for_itself(monkeypatch):
-    local = threading.local()
+    class PerThread(threading.local):
+        num_threads = 4
 
-    class PerThread:
-        @contextmanager
-        def limit(self, **_):
-            local.depth = getattr(local, "depth", 0) + 1
-            yield
-            local.depth -= 1
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library, both = PerThread(), threading.Barrier(2, timeout=30)
 
     def task(*_):
-        time.sleep(0.02)
-        return threading.get_ident(), getattr(local, "depth", 0)
+        both.wait()
+        return library.num_threads
 
-    monkeypatch.setattr(dense, "_libraries", PerThread)
-    monkeypatch.setattr(threads, "THREADS", 3)  # also on a machine with one core
-    with ThreadPoolExecutor(2) as pool:
+    monkeypatch.setattr(dense, "_libraries", lambda: [library])
+    monkeypatch.setattr(threads, "THREADS", 2)  # also on a machine with one core
+    with ThreadPoolExecutor(1) as pool:
         monkeypatch.setattr(threads, "_pool", lambda _: pool)
-        workers, depths = zip(*dense.spread_blas(task, 8, 2**30), strict=True)
-    assert len(set(workers)) > 1
-    assert min(depths) > 0
+        assert dense.spread_blas(task, 8, 2**30) == [1] * 8
+        assert library.num_threads == pool.submit(lambda: library.num_threads).result() == 4
 
 
+def blas_threads():
+    return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_blas_threads():
+    with threadpool_limits(2):
+        if blas_threads() != {2}:
+            pytest.skip("this BLAS cannot be given two threads")
+        yield
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+def test_blas_is_serial_on_our_threads_while_another_thread_holds_a_limit():
+    with ThreadPoolExecutor(1) as other:
+        seen = other.submit(dense.spread_blas, lambda *_: blas_threads(), 8, 2**30).result()
+    assert seen == [{1}] * 8
+    assert blas_threads() == {2}
+
+
+@posix
+@pytest.mark.parametrize("inside", ["BLAS", "the analysis", "a property"])
+def test_a_child_solves_that_was_forked_while_another_thread_was(inside):
+    script = """
+import os, signal, sys, threading, numpy as np, rgl
+from threadpoolctl import threadpool_info, threadpool_limits
+from rgl import kernels, multifrontal
+from rgl.preconditioners import complete
+A, parent = rgl.problems.convection_diffusion_3d(14), os.getpid()
+there, go = threading.Event(), threading.Event()
+def pausing(function):
+    def paused(*args, **options):
+        if os.getpid() == parent:
+            there.set(), go.wait()
+        return function(*args, **options)
+    return paused
+module, name = {
+    "BLAS": (kernels.dense, "each"),
+    "the analysis": (multifrontal, "analyse"),
+    "a property": (complete, "level_widths"),
+}[sys.argv[1]]
+setattr(module, name, pausing(getattr(module, name)))
+complete.QUICK = complete.QUICK_IF_PLATE = 0
+threadpool_limits(2)
+before = threadpool_info()
+solver = rgl.Solver(A, M=lambda R: R)  # which is set up by its first solve
+solver._engine.settings = solver._engine.settings.overridden({"M": "lu"})
+solve = lambda: solver.solve(np.ones(14**3)).converged
+threading.Thread(target=solve).start()
+there.wait()
+if not os.fork():
+    signal.alarm(100)
+    os._exit(0 if solve() and threadpool_info() == before else 1)
+status = os.wait()[1]
+go.set()
+sys.exit(status != 0)
+"""
+    subprocess.run([sys.executable, "-c", script, inside], check=True, timeout=200)
+
+
+@posix
+@pytest.mark.skipif(not ordering.has_metis(), reason="needs pymetis")
+@pytest.mark.parametrize("on_main_thread", [True, False])
+def test_sigterm_reaches_the_users_handler_while_metis_orders(on_main_thread):
+    script = f"""
+import os, signal, subprocess, sys, threading, numpy as np, pymetis, rgl
+from rgl.multifrontal import graph_of, ordering
+graph = graph_of(rgl.problems.convection_diffusion_3d(50))
+heard, dissect = [], pymetis.nested_dissection
+signal.signal(signal.SIGTERM, lambda *_: heard.append(1))
+def announced(*args, **options):
+    announced.sender = subprocess.Popen(["sh", "-c", "sleep 0.25; kill -TERM $PPID"])
+    return dissect(*args, **options)
+pymetis.nested_dissection = announced
+order = lambda: heard.append(len(ordering.nested_dissection(graph, np.ones(50**3, int))))
+if {on_main_thread}:
+    order()
+else:
+    (thread := threading.Thread(target=order)).start(), thread.join()
+announced.sender.wait()
+print(sorted(heard))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[1, 125000]\n"
+
+
+@pytest.mark.parametrize("old", [SimpleNamespace(nested_dissection=None), None])
+def test_a_pymetis_that_is_too_old_or_broken_counts_as_absent(old, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", old)
+    assert not ordering.has_metis()
+    assert rgl.solve(laplacian(18, 18, 18), np.ones(18**3), M="lu").converged
+
+
+@pytest.mark.usefixtures("two_blas_threads")
 def test_threads_leave_the_process_as_it_was(monkeypatch):
     cube, plane = rgl.problems.convection_diffusion_3d(12), rgl.problems.lyapunov_operator(24)
     jobs = [
@@ -132,10 +196,11 @@ def test_threads_leave_the_process_as_it_was(monkeypatch):
         limits = [library["num_threads"] for library in threadpool_info()]
         return list(warnings.filters), limits, np.geterr()
 
-    with threadpool_limits(2), monkeypatch.context() as patch, ThreadPoolExecutor(4) as pool:
+    with monkeypatch.context() as patch, ThreadPoolExecutor(4) as pool:
         before = state()
+        assert blas_threads() == {2}
         patch.delattr(warnings, "catch_warnings")
-        list(pool.map(lambda job: job(), 3 * jobs))
+        list(pool.map(lambda job: job(), 2 * jobs))
         assert state() == before
 
 

@@ -1,5 +1,7 @@
 """The Arnoldi process by itself, for those who want the basis."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

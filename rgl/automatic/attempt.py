@@ -1,13 +1,13 @@
 """The solve for one batch of columns. Way after way has its turn, and the best X is kept."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from ..gmres.options import Options
 from ..gmres.run import run
 from ..gmres.system import System, with_columns_known
 from ..operators import Operator, SparseOperator
 from ..preconditioners import Preconditioner
+from ..process.forks import cached_property
 from ..result import OF_LEAST_NORM, Cause, Result, Status, because, calls_A_singular, warning_level
 from ..runtime.monitor import Monitor
 from ..runtime.team import Team

@@ -1,6 +1,5 @@
 """One matrix and its search: all that `solve`, `Solver` and ADI have in common."""
 
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..multifrontal import Analysis
 from ..operators import Operator, OperatorLike, as_operator, is_function
 from ..preconditioners import as_preconditioner
 from ..preconditioners.base import conjugated, entries
+from ..process import forks
 from ..result import Result
 from ..runtime.monitor import Monitor
 from . import tuning
@@ -21,7 +21,7 @@ from .facts import Facts
 from .search import Search
 from .settings import Settings
 
-_transposing = threading.Lock()
+_transposing = forks.Lock()
 
 
 class Engine:
@@ -105,7 +105,7 @@ class Engine:
 
     def transposed(self) -> "Engine":
         """The engine for Aᵀ, on the same factors."""
-        with _transposing:
+        with _transposing():
             self._transposed = self._transposed or self._transpose()
         return self._transposed
 

@@ -1,7 +1,6 @@
 """What is known of A. A cheap fact is computed when it is asked for; a dear one takes a `Look`."""
 
 from enum import Enum, auto
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +12,7 @@ from ..multifrontal.ordering import dense_rows
 from ..operators import DenseOperator, Operator, SparseOperator
 from ..preconditioners.base import filled
 from ..preconditioners.complete import SMALL, Sparsity
+from ..process.forks import cached_property
 from ..scaling import row_scales
 from . import probes, tuning
 from .costs import Costs

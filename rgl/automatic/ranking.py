@@ -1,7 +1,6 @@
 """Which of two results is the better, so that a solve never settles for worse than it has had."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ..gmres.goal import Goal, Residual
 from ..gmres.options import Options
 from ..gmres.system import System
 from ..kernels import column_norms
+from ..process.forks import cached_property
 from ..result import (
     OF_LEAST_NORM,
     Cause,

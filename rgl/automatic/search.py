@@ -1,6 +1,5 @@
 """The loop: ask what to try, build it, try it on one column, record that, and ask again."""
 
-import threading
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..operators import Operator
 from ..preconditioners.base import SingularError
+from ..process import forks
 from . import probes, trials
 from .building import Request
 from .choice import Wish, choose, last_resorts, suited
@@ -40,13 +40,10 @@ class Search:
         self.sensitivity: Sensitivity | None = None
         self.latest: Setup | None = None  # only one is held, since factors are large
         self._is_settled = False  # is `latest` what would be chosen?
-        self._lock = threading.RLock()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        self._lock = forks.Lock()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        vars(self).update(state, _lock=forks.Lock())  # an older pickle has none
 
     def turns(self, width: int = 1, progress: bool = False) -> Iterator[Setup]:
         """The ways for one solve to take in turn, for blocks of that `width`.
@@ -58,7 +55,7 @@ class Search:
         while (setup := self._chosen(had, request)) is not None:
             yield setup
             had.add(self._on_trial(setup))
-        with self._lock:
+        with self._lock():
             resorts = last_resorts(self.facts, self.wish, self.tried)
         while resorts:
             way, *resorts = resorts
@@ -66,7 +63,7 @@ class Search:
 
     def give_up(self, setup: Setup, step: int, rate: float, blames_A: bool) -> None:
         """A solve has stalled with it, after lowering the residual by the factor `rate` a step."""
-        with self._lock:
+        with self._lock():
             if setup.is_last or setup is not self.latest:  # another thread may have moved on
                 return
             way = self._on_trial(setup)
@@ -93,7 +90,7 @@ class Search:
 
     def adopt(self, other: "Search") -> None:
         """Take over what the search for Aᵀ has found, as far as it can be transposed."""
-        with other._lock:
+        with other._lock():
             setup, known = other.latest, other.sensitivity
             M = None if setup is None or setup.M is None else setup.M.transposed()
             if setup is None or M is None or setup.way not in other.tried:
@@ -112,7 +109,7 @@ class Search:
 
     def _chosen(self, had: Collection[Way], request: Request) -> Setup | None:
         """The way that is best now, unless this solve has `had` it, or there is none."""
-        with self._lock:
+        with self._lock():
             while not self._is_settled:
                 step = choose(self.facts, self.wish, self.tried)
                 if isinstance(step, Look):
@@ -128,7 +125,7 @@ class Search:
             return None if self._on_trial(self.latest) in had else self.latest
 
     def _resort(self, way: Way, request: Request) -> Setup:
-        with self._lock:
+        with self._lock():
             setup = Setup(way, None, way) if way is Way.NONE else self._held(way, request)
             reasons = self._reasons(way) if way.is_factorisation else ()
             return replace(setup, block=self.wish.is_block, is_last=True, reasons=reasons)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..kernels import column_norms, line_maxima, sizes_product
 from ..operators import Operator
 from ..preconditioners import Preconditioner, lu
 from ..preconditioners.superlu import sparse_lu
+from ..process.forks import cached_property
 from ..result import OF_LEAST_NORM, Cause, Result, Status, because
 from ..runtime.monitor import Monitor
 from ..runtime.team import Team

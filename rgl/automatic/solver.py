@@ -1,5 +1,7 @@
 """`Solver`, which keeps its set-up, and `solve`, which is one used once."""
 
+from __future__ import annotations
+
 import copy
 from typing import Any, Unpack
 
@@ -96,16 +98,16 @@ class Solver:
         return reported(result, settings.rtol)
 
     @property
-    def T(self) -> "Solver":
+    def T(self) -> Solver:
         """The Solver for Aᵀ, on the same factors."""
         return self._around(self._engine.transposed(), self._is_conjugated)
 
     @property
-    def H(self) -> "Solver":
+    def H(self) -> Solver:
         """The Solver for Aᴴ, on the same factors."""
         return self._around(self._engine.transposed(), not self._is_conjugated)
 
-    def updated(self, A: OperatorLike) -> "Solver":
+    def updated(self, A: OperatorLike) -> Solver:
         """A Solver for new values, which reuses whatever still serves. This one stays as it is.
 
         The factors or the hierarchy are tried on one column, and kept if that is cheaper than to
@@ -131,7 +133,7 @@ class Solver:
             state = {"_engine": engine, "_is_conjugated": state["_is_conjugated"]}
         vars(self).update(state)
 
-    def _around(self, engine: Engine, is_conjugated: bool) -> "Solver":
+    def _around(self, engine: Engine, is_conjugated: bool) -> Solver:
         solver = copy.copy(self)
         solver._engine, solver._is_conjugated = engine, is_conjugated
         return solver

@@ -1,5 +1,7 @@
 """Spectral decompositions A = Z Λ Z^-1, reduced to what the theorems need."""
 
+from __future__ import annotations
+
 import cmath
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """The two inequalities of Theorem 3.1, with ε measured."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

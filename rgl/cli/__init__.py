@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from ..runtime import memory
-from . import equations, notebooks
+from . import compiling, equations, notebooks
 from .inputs import one_line
 
 
@@ -26,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     equations.add_commands(commands)
     notebooks.add_commands(commands)
+    compiling.add_commands(commands)
     try:
         options = parser.parse_args(arguments)
         return int(options.run(options))

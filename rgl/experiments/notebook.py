@@ -1,6 +1,7 @@
 """A notebook's parameters and its saved output."""
 
-import io
+from __future__ import annotations
+
 import math
 import re
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 from IPython.display import Image, display
 from matplotlib.figure import Figure
 
+from ..plots import png
 from ..runtime.files import StrPath, atomic
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -88,12 +90,6 @@ def convert(value: Any, kind: Any) -> Any:
     if not math.isfinite(number) or (kind is int and not number.is_integer()):
         raise ValueError
     return kind(number)
-
-
-def png(figure: Figure) -> bytes:
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", metadata={"Software": None})
-    return stream.getvalue()
 
 
 class Output:

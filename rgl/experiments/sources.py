@@ -1,5 +1,7 @@
 """Where a notebook's cavity or control model comes from."""
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from pathlib import Path

@@ -1,5 +1,7 @@
 """Finished rows on disk: one JSON file each, named by a hash of all its parameters."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 from collections.abc import Callable

@@ -5,6 +5,8 @@ the paper's stated test. ``sketched_*`` are where the sketched residual first do
 Relative residuals are over ‖R_0‖_F, as in the paper.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -1,5 +1,7 @@
 """Rows laid out as the paper's tables are."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """Sliders for the teaching notebooks."""
 
+from __future__ import annotations
+
 import base64
 import itertools
 import os
@@ -7,12 +9,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets
-from IPython.core.getipython import get_ipython
 from IPython.display import Image, display
 from matplotlib.figure import Figure
 
+from ..plots import png
+from ..process.notice import jupyter_request
 from ..sketches import KINDS
-from .notebook import png
 
 FRAMES = "RGL_FRAMES"  # set in a run whose pages should have sliders that need no kernel
 LABELS = {"l": "ℓ", "kind": "sketch"}
@@ -51,12 +53,6 @@ def explore(
     _show(draw, widgets, {"l": sorted({l, 5, 10, 15, 40, 120}), "s": sorted({s, 1, 4, 12})})
 
 
-def _someone_is_watching() -> bool:
-    """JupyterLab offers the kernel a keyboard; papermill, nbval and nbconvert do not."""
-    kernel = getattr(get_ipython(), "kernel", None)
-    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
-
-
 def _show(
     draw: Callable[..., Figure], widgets: dict[str, Any], positions: dict[str, list[Any]]
 ) -> None:
@@ -64,7 +60,7 @@ def _show(
         return png(draw(*(moved.get(name, widget.value) for name, widget in widgets.items())))
 
     first = picture()
-    if not _someone_is_watching():
+    if jupyter_request() is None:
         frames: dict[str, Any] = {}
         if os.environ.get(FRAMES):
             frames["sliders"] = [

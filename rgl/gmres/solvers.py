@@ -1,5 +1,7 @@
 """The paper's two solvers for AX = B, and the block method that it compares them with."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from ..checks import Matrix, Seed, generator

@@ -1,5 +1,7 @@
 """Opening a file, and choosing among the matrices in it."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterator

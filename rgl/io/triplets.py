@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..process.forks import cached_property
 from .variable import check_size, from_triplets, mirrored
 
 SUFFIX = r"_?(s|id|idx|ind|index|indices|no|num|number)?"

@@ -1,5 +1,7 @@
 """Saving a solution."""
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
 from typing import Any

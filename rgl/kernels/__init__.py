@@ -8,7 +8,7 @@ from .arrays import csr_arrays, empty_aligned, read_only
 from .automaton import accepts
 from .basis import column_norms, combine, inner_products, mix_columns
 from .blas import gemm, gemm_address
-from .compiler import THREADS, inline, kernel
+from .compiler import inline, kernel
 from .dense import (
     dense_product,
     dense_sketch,
@@ -22,8 +22,9 @@ from .factors import line_maxima, rows_in, rows_out, sizes_product, take_out_dia
 from .graphs import level_widths, pattern_symmetry
 from .hadamard import subsampled_hadamard
 from .pursuit import pursue
+from .signals import sigterm_kept
 from .sparse import Csr
-from .threads import by_panels, each, spread
+from .threads import THREADS, by_panels, each, spread
 from .tiles import LINE, add_product
 
 __all__ = [
@@ -55,6 +56,7 @@ __all__ = [
     "rows_in",
     "rows_out",
     "serial_blas",
+    "sigterm_kept",
     "sizes_product",
     "spread",
     "spread_blas",

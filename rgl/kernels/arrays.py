@@ -28,7 +28,16 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 def csr_arrays(A: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The row starts, column indices and values of a CSR matrix, for a kernel to read."""
-    # An unsigned index spares a kernel the test for a negative one. Of 64 bits, it would turn
-    # sums with other integers into floats.
-    starts, indices = (x.view("u4") if x.itemsize == 4 else x for x in (A.indptr, A.indices))
-    return read_only(starts), read_only(indices), read_only(A.data)
+    return *index_arrays(A), read_only(A.data)
+
+
+def index_arrays(A: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and indices of a compressed matrix, in 32 bits if they fit.
+
+    So one compilation serves whatever integers SciPy chose. An unsigned index spares a kernel the
+    test for a negative one. Of 64 bits, it would turn sums with other integers into floats.
+    """
+    starts, indices = A.indptr, A.indices
+    if max(*A.shape, A.nnz) < 2**31:
+        starts, indices = (np.ascontiguousarray(x, np.int32).view("u4") for x in (starts, indices))
+    return read_only(starts), read_only(indices)

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from .compiler import cgutils
+from .private import cgutils
 from .simd import intrinsic
 
 _LETTERS = {"f": "s", "d": "d", "F": "c", "D": "z"}

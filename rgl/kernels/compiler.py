@@ -1,39 +1,22 @@
-"""How the kernels are compiled, and the parts of Numba that are not public.
-
-Those are the option ``_nrt`` and the module ``cgutils``. No release of Numba has to keep them.
-"""
+"""How the kernels are compiled: for which processor, into which cache, and in plain sight."""
 
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import numba
 from llvmlite import binding
+from numba.core import event
 
-THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-TESTED = "0.68"  # the newest series of Numba that the kernels are known to compile with
+from ..process import clock, forks
+from ..process.notice import Notice
+from . import private
+from .cache import SOURCES, KernelCache
 
-_CGUTILS = ("alloca_once_value", "get_item_pointer", "get_or_insert_function", "voidptr_t")
-
-
-def _private_parts() -> Any:
-    """``cgutils``, once both parts are known to be there."""
-    try:
-        module = import_module("numba.core.cgutils")
-        for name in _CGUTILS:
-            getattr(module, name)
-        _ = import_module("numba.core.cpu").CPUTargetOptions._nrt
-    except (ImportError, AttributeError) as error:
-        raise ImportError(
-            f"rgl's kernels use parts of Numba that version {numba.__version__} lacks ({error}). "
-            f'Install one that has them: pip install "numba=={TESTED}.*"'
-        ) from None
-    return module
+config: Any = numba.config
 
 
 def _target_features() -> list[str]:
     """Those of the processor that Numba compiles for, which need not be the one that it runs on."""
-    config: Any = numba.config
     if config.CPU_FEATURES is not None:
         return list(config.CPU_FEATURES.split(","))
     try:
@@ -43,7 +26,6 @@ def _target_features() -> list[str]:
     return [name for name in features if config.ENABLE_AVX or "avx" not in name]
 
 
-cgutils = _private_parts()
 FEATURES = _target_features()
 inline: Any = numba.njit(inline="always")
 
@@ -54,10 +36,46 @@ def kernel(function: Callable[..., Any]) -> Any:
     def refuse(*_: Any) -> None:
         raise OSError("rgl's kernels must be compiled: unset NUMBA_DISABLE_JIT")
 
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if config.DISABLE_JIT:
         return refuse
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-    try:
-        return numba.njit(cache=True, _nrt=False, **options)(function)  # type: ignore[call-overload]
-    except RuntimeError:  # there is nowhere to write a cache
-        return numba.njit(_nrt=False, **options)(function)  # type: ignore[call-overload]
+    dispatcher = numba.njit(_nrt=False, **options)(function)  # type: ignore[call-overload]
+    if str(function.__module__).startswith(tuple(f"rgl.{name}." for name in SOURCES)):
+        dispatcher._cache = KernelCache(function)  # which follows no other sources
+    return dispatcher
+
+
+class _StopTheClock(event.Listener):
+    """For as long as a thread compiles or loads, or waits for another that does."""
+
+    def on_start(self, _: Any) -> None:
+        clock.stop()
+
+    def on_end(self, _: Any) -> None:
+        clock.resume()
+
+
+class _Announce(event.Listener):
+    """One kernel may compile others. The compiler's lock lets in one thread at a time."""
+
+    notice, depth = Notice("rgl is compiling its kernels, once for this machine ..."), 0
+
+    def on_start(self, compiling: Any) -> None:
+        if self._is_ours(compiling):
+            self.depth += 1
+            if self.depth == 1:
+                self.notice.show()
+
+    def on_end(self, compiling: Any) -> None:
+        if self._is_ours(compiling):
+            self.depth -= 1
+            if self.depth == 0:
+                self.notice.hide()
+
+    def _is_ours(self, compiling: Any) -> bool:
+        return isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache)
+
+
+event.register("numba:compiler_lock", _StopTheClock())
+event.register("numba:compile", _Announce())
+forks.wait_for(private.compiler_lock)

@@ -13,15 +13,50 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ..process import forks
 from .threads import MOST_PIECES, T, each, pieces
 
-_lock = threading.RLock()  # where the limit is process-wide, only one caller may hold it
-_libraries = cache(ThreadpoolController)
+_lock = forks.Lock()  # where the limit is process-wide, only one caller may hold it
+_limits: list[tuple[Any, int]] = []  # that are in force: each library, and the count it had before
+
+
+@cache
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set_threads(library: Any, count: int) -> None:
+    """From 3.8 on, threadpoolctl ignores us for OpenBLAS while another thread holds a limit."""
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+
+
+def _restore(limits: list[tuple[Any, int]]) -> None:
+    for library, count in limits:
+        if library.num_threads == 1:  # or the user has set another count meanwhile
+            _set_threads(library, count)
+
+
+forks.in_each_child(lambda: _restore(_limits))  # the threads that would have done so are gone
+
+
+@contextmanager
+def _serial_here() -> Iterator[None]:
+    """MKL and OpenMP keep a limit for each thread, and OpenBLAS otherwise one for the process."""
+    limits = [(x, count) for x in _libraries() if (count := x.num_threads) not in (None, 1)]
+    _limits.extend(limits)
+    try:
+        for library, _ in limits:
+            _set_threads(library, 1)
+        yield
+    finally:
+        _restore(limits)
+        for limit in limits:
+            _limits.remove(limit)
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    with _lock, _libraries().limit(limits=1, user_api="blas"):
+    with _lock(), _serial_here():
         yield
 
 
@@ -30,8 +65,8 @@ def each_blas(
 ) -> list[T]:
     """`each`, for a task that calls BLAS."""
 
-    def serial(*job: Any) -> T:  # MKL and OpenMP keep a limit for each thread
-        with _libraries().limit(limits=1, user_api="blas"):
+    def serial(*job: Any) -> T:
+        with _serial_here():
             return task(*job)
 
     with serial_blas():

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, register_model
 
-from .compiler import cgutils
+from .private import cgutils
 
 intrinsic: Any = extending.intrinsic  # callers leave out its first argument, the typing context
 

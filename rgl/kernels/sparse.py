@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import read_only
+from .arrays import index_arrays, read_only
 from .compiler import inline, kernel
 from .simd import axpy, load, prefetch, store, zeros
 from .threads import spread
@@ -108,10 +108,7 @@ class Csr:
         self.nnz: int = A.nnz
         self.is_real = not np.iscomplexobj(A)
         # Unsigned indices spare the kernels a test for negative ones.
-        self._pattern = [
-            np.ascontiguousarray(index).view(f"u{index.itemsize}")
-            for index in (A.indptr, A.indices)
-        ]
+        self._pattern = [np.ascontiguousarray(x).view(f"u{x.itemsize}") for x in index_arrays(A)]
         self._data = A.data
         self._cast: dict[np.dtype, tuple[np.ndarray, ...]] = {}
 
@@ -179,5 +176,5 @@ class Csr:
 
     def add_right_product(self, X: np.ndarray, out: np.ndarray) -> None:
         """out += X A^T."""
-        A = self._arrays(X.dtype)
+        A, X = self._arrays(X.dtype), read_only(X)
         spread(lambda a, b: _add_right_product(A, X, out, a, b), len(X), 16 * self.nnz * len(X))

@@ -10,14 +10,16 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ..process import cgroups
 from .arrays import empty_aligned
-from .compiler import THREADS
+from .compiler import config
 
 T = TypeVar("T")
 
@@ -26,6 +28,14 @@ MOST_PIECES = 32
 PANEL_BYTES = 128  # of each row: two cache lines
 
 
+def _threads() -> int:
+    """As many as the user says; or else one for each core that the process may keep busy."""
+    is_chosen = "NUMBA_NUM_THREADS" in os.environ
+    quotas = () if is_chosen else cgroups.cores(cgroups.CGROUPS, cgroups.MEMBERSHIP)
+    return int(min([config.NUMBA_NUM_THREADS, *quotas]))
+
+
+THREADS = _threads()
 _thread = threading.local()
 
 
@@ -62,7 +72,7 @@ def each(
     try:
         with suppress(RuntimeError):  # once the main thread has ended, this one works alone
             for _ in range(helpers):
-                futures.append(_pool(os.getpid()).submit(drain))
+                futures.append(_pool(os.getpid()).submit(copy_context().run, drain))
         drain()
         wait([future for future in futures if not future.cancel()])
     except BaseException:

@@ -1,5 +1,7 @@
 """Algorithm 3: global GMRES on full matrices X, with no Kronecker product."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import fields, replace
 from typing import Any, TypedDict, Unpack

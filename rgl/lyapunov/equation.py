@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..automatic.probes import signs
 from ..checks import Matrix
 from ..kernels import column_norms, sizes_product, tall_inner, tall_product
 from ..operators import Operator, as_operator, is_operator
+from ..process.forks import cached_property
 from ..result import Cause
 from ..runtime import doubts
 from ..scaling import scaled

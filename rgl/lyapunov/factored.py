@@ -1,5 +1,7 @@
 """Algorithm 3, unrestarted from X0 = 0, without any n x n matrix."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """An n x n matrix kept as sum_ij Y_ij V_i V_j^H, with n x s blocks V_i."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Self
 

@@ -1,5 +1,7 @@
 """Gramians of control models, as X = Z Z^H."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 

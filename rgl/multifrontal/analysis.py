@@ -1,13 +1,13 @@
 """All that follows from the pattern of A: the fronts, and exactly what they will cost."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..kernels import THREADS, each
+from ..process.forks import cached_property
 from . import tree
 from .fronts import BLOCK, Fronts, grouped, laid_out
 from .ordering import after_its_own, after_most, elimination_order, off_diagonal

@@ -4,14 +4,14 @@ METIS's nested dissection fills least on a 3-D mesh. SuperLU's minimum degree ta
 time and does nearly as well on a 2-D one. It also serves where METIS is not installed.
 """
 
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
-from ..kernels import csr_arrays, kernel
+from ..kernels import csr_arrays, kernel, sigterm_kept
+from ..process import forks
 
 DENSE = 10  # a row with this many times sqrt(n) entries goes last, and would slow either method
 ALIKE = (0.85, 0.55)  # successive unknowns that share so much of their neighbours may be one node
@@ -21,7 +21,12 @@ DELAY = 2 / 3  # of its neighbours come before an unknown whose own diagonal ent
 
 
 def has_metis() -> bool:
-    return find_spec("pymetis") is not None
+    """One that is too old for us, or cannot be imported, counts as absent."""
+    try:
+        pymetis = forks.imported("pymetis")
+    except ImportError:
+        return False
+    return all(hasattr(pymetis, name) for name in ("zero_copy_dtype", "CSRAdjacency"))
 
 
 def graph_of(A: sp.csr_array) -> sp.csr_array:
@@ -85,12 +90,17 @@ def _nodes(graph: sp.csr_array) -> tuple[np.ndarray, sp.csr_array]:
 
 
 def nested_dissection(graph: sp.csr_array, weights: np.ndarray) -> np.ndarray:
-    import pymetis
-
+    pymetis = forks.imported("pymetis")
     index = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
     options = pymetis.Options(niter=1)  # saves a quarter of the time, and costs almost no fill
-    return np.asarray(pymetis.nested_dissection(adjacency, vweights=weights, options=options)[0])
+    with sigterm_kept():
+        try:
+            order = pymetis.nested_dissection(adjacency, vweights=weights, options=options)[0]
+        except RuntimeError as error:
+            cause = "it ran out of memory, or SIGTERM reached it in the instant that it began"
+            raise RuntimeError(f"METIS could not order A: {cause}") from error
+    return np.asarray(order)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Complete LU factorisations: which of them suits a matrix."""
 
-from functools import cached_property
+from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +10,7 @@ from ..kernels import level_widths, pattern_symmetry, sizes_product
 from ..multifrontal import Analysis, Scaling
 from ..multifrontal.ordering import dense_rows, graph_of, has_metis, without
 from ..operators import DenseOperator, OperatorLike, as_operator
+from ..process.forks import cached_property
 from .base import Preconditioner, SingularError, entries
 from .dense import DenseFactors
 from .frontal import frontal_lu

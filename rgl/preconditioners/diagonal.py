@@ -1,5 +1,7 @@
 """Jacobi's preconditioner."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..operators import Operator, OperatorLike, SparseOperator

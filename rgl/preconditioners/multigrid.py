@@ -1,5 +1,7 @@
 """Algebraic multigrid: PyAMG's hierarchy, and a V-cycle on blocks."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
@@ -9,6 +11,7 @@ import scipy.sparse as sp
 
 from ..kernels import Csr, empty_aligned
 from ..operators import OperatorLike
+from ..process import forks
 from ..scaling import evening, scaled
 from .base import Preconditioner, entries, inverse_diagonal, times
 
@@ -105,8 +108,7 @@ def _cycle(levels: list[_Level], direct: Csr | None, B: np.ndarray) -> np.ndarra
 
 
 def _hierarchy(A: sp.csr_array) -> list[Any]:
-    import pyamg
-
+    pyamg = forks.imported("pyamg")  # which is slow
     common = {"max_coarse": COARSEST, "max_levels": 25, "presmoother": None, "postsmoother": None}
     with np.errstate(all="ignore"):  # the caller looks for NaN
         if A.dtype.kind == "f":

@@ -4,6 +4,8 @@ A few steps of GMRES on one random vector give π(z) = prod (1 - z / θ_i), whic
 small on the spectrum. Then p(z) = (1 - π(z)) / z is close to 1 / z.
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
 

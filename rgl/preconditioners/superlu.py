@@ -1,5 +1,7 @@
 """Complete and incomplete LU factorisations: how SuperLU is best asked for them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any

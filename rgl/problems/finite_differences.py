@@ -1,5 +1,7 @@
 """Convection-diffusion operators on uniform grids, with Dirichlet conditions."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.sparse as sp
 

@@ -1,5 +1,7 @@
 """Example 1: the lid-driven cavity, as IFISS 3.7 sets it up."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,5 +1,7 @@
 """Plane waves scattered by a disc: an operator with no matrix, whose products are dear."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 

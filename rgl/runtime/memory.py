@@ -3,18 +3,12 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path, PurePosixPath
 
 import psutil
 
-CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-# By controller: the files of a group's limit and its use, and the part that is only file cache.
-_FILES = {
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
-}
+from ..process import cgroups
+from ..process.cgroups import CGROUPS, MEMBERSHIP
 
 
 def available() -> int:
@@ -29,20 +23,7 @@ def _free_during(moment: int) -> int:
 
 
 def room_in_groups() -> Iterator[int]:
-    """A limit may be on our own group, as under Slurm or systemd, or on any above it."""
-    groups = dict.fromkeys(_FILES, "/")
-    with suppress(OSError, ValueError):
-        for _, controllers, group in (x.split(":", 2) for x in MEMBERSHIP.read_text().splitlines()):
-            groups |= {name: group for name in controllers.split(",") if name in _FILES}
-    for controller, (limit, used, cached) in _FILES.items():
-        own = PurePosixPath(groups[controller].lstrip("/"))
-        for folder in (CGROUPS / controller / group for group in (own, *own.parents)):
-            with suppress(OSError, ValueError):
-                room = int((folder / limit).read_text()) - int((folder / used).read_text())
-                with suppress(OSError):
-                    stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                    room += int(stats.get(cached, 0))
-                yield room
+    return cgroups.free_bytes(CGROUPS, MEMBERSHIP)
 
 
 def _room_under_ulimit() -> Iterator[int]:

@@ -1,12 +1,13 @@
 """The record of a solve, passed on to the callback and the progress bar."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
+
+from ..process.clock import Stopwatch
 
 Callback = Callable[[int, float], object]
 
@@ -30,7 +31,7 @@ class Monitor:
         self.callback, self.record_true, self.progress = callback, record_true, progress
         self.history: list[float] = []
         self.true_history: list[float] = []
-        self.started = time.perf_counter()
+        self.stopwatch = Stopwatch()
         self.bar: Any = None
 
     @property
@@ -65,12 +66,14 @@ class Monitor:
             "iterations": self.steps,
             "history": np.array(self.history),
             "true_history": np.array(self.true_history) if self.record_true else None,
-            "seconds": time.perf_counter() - self.started,
+            "seconds": self.stopwatch.seconds,
         }
 
     def __enter__(self) -> Self:
+        self.stopwatch.__enter__()
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.stopwatch.__exit__()
         if self.bar is not None:
             self.bar.close()
