@@ -44,7 +44,7 @@ def test_a_large_nullity(may_regularise, monkeypatch):
 def test_a_left_null_space_that_is_not_found(left, monkeypatch):
     signs = np.repeat([1.0, -1], 200)
     bases = iter([0.05 * signs[:, None], left])
-    monkeypatch.setattr(null_spaces, "_basis", lambda system: next(bases))
+    monkeypatch.setattr(null_spaces, "_basis", lambda *_: next(bases))
     A = FLOATING @ sp.diags_array(signs)  # so that the two spaces differ
     with pytest.warns(rgl.ConvergenceWarning, match="approximates a least-squares"):
         assert rgl.solve(A, LOAD, M="amg").residual == pytest.approx(0.05)

@@ -1,6 +1,7 @@
 """The vectors that A and Aᴴ send to zero. M only speeds the search up, and is no witness."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -45,11 +46,11 @@ def both(system: System) -> tuple[np.ndarray | None, np.ndarray | None]:
     They have no columns if what seemed to be null vectors prove to be none.
     """
     A = sp.csr_array(system.A.matrix)
-    W = _basis(system)
+    W = _basis(system, tuning.NULLITIES)
     if W is None:
         return None, None
     is_hermitian = not (abs(A - A.conj().T) > tuning.NULL * abs(A)).nnz
-    U = W if is_hermitian else _basis(_adjoint(system))
+    U = W if is_hermitian else _basis(_adjoint(system), [W.shape[1] + 1])
     return (W, None) if U is None or U.shape != W.shape else _confirmed(A, W, U)
 
 
@@ -58,11 +59,11 @@ def without(Q: np.ndarray, X: np.ndarray) -> np.ndarray:
     return np.asarray(X - Q @ (Q.conj().T @ X))
 
 
-def _basis(system: System) -> np.ndarray | None:
-    """None if it is wider than we look for, or than the memory allows."""
+def _basis(system: System, widths: Iterable[int]) -> np.ndarray | None:
+    """None if it is as wide as the widest search, or wider than the memory allows."""
     column = system.A.shape[0] * system.dtype.itemsize
     empty = np.count_nonzero(line_maxima(sp.csr_array(system.A.matrix))[0] == 0)  # each adds one
-    for width in tuning.NULLITIES:
+    for width in widths:
         if width <= empty or tuning.NULL_BLOCKS * width * column > memory.available():
             continue
         W = null_vectors(system, width, BRIEF)

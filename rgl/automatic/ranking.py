@@ -101,9 +101,9 @@ class Ranking:
         Only a column that meets its tolerance stays, if it has gained in another way: in the norm
         with the rows evened out, or by losing its part in a null space.
         """
-        X, X0, goal = result.X, self.system.X0, self.goal
-        if X0 is None and result.converged:
+        if self.system.X0 is None and result.converged:
             return result
+        X, X0, goal = result.X, self.system.X0, self.goal
         start = goal.of_zero if X0 is None else self.residual_of(np.array(X0, X.dtype, order="C"))
         is_worse = result.column_residuals > start.columns
         if self.system.rows is not None or calls_A_singular(result):
