@@ -3,6 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - cloudpickle>=3.0
   - h5py>=3.11
   - ipykernel>=6.29
   - ipython>=8.24

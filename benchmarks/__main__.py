@@ -6,7 +6,7 @@ import warnings
 import rgl
 from rgl.runtime.machine import hardware, versions
 
-from . import engineering, files, gramians, operators, solvers, steps
+from . import comparing, engineering, files, gramians, operators, solvers, steps
 
 PARTS = {
     "steps": steps.steps,
@@ -30,6 +30,7 @@ PARTS = {
     "ball": gramians.heated_ball,
     "scattering": operators.scattering,
     "files": files.files,
+    "compare": comparing.comparing,
     "compilation": solvers.compilation,
 }
 

@@ -155,11 +155,12 @@ class ForeignOperator(Operator):
         dtype: Any,
         by_columns: bool,
         source: Any = None,
+        rows: int | None = None,
     ) -> None:
-        """`source` is the object with a `matvec` that the function comes from, if any."""
+        """`source` is the object with a `matvec` that it comes from. Only a sketch has `rows`."""
         self.source = source
         self.label, self.function, self.by_columns = label, function, by_columns
-        self.shape, self.dtype = (n, n), checks.double(label, dtype)
+        self.shape, self.dtype = (n if rows is None else rows, n), checks.double(label, dtype)
         self.is_single = np.dtype(dtype) in (np.float32, np.complex64)
 
     def known_by_columns(self) -> ForeignOperator:
@@ -181,7 +182,7 @@ class ForeignOperator(Operator):
             A.rmatvec(np.zeros(self.shape[0]))
         except NotImplementedError:
             return None
-        return _from_matvec(self.label, A.T)
+        return from_matvec(self.label, A.T)
 
     def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
         if X.size == 0:
@@ -198,7 +199,7 @@ class ForeignOperator(Operator):
             image = np.asarray(
                 self.function(source.astype("F" if source.dtype.kind == "c" else "f"))
             )
-        if image.shape != source.shape:
+        if image.shape != target.shape:
             raise ValueError(
                 f"{self.label} turned a block of shape {source.shape} into {image.shape}"
             )
@@ -238,13 +239,12 @@ def _column_by_column(A: Any, X: np.ndarray) -> np.ndarray:
     return np.array([np.array(A.matvec(x)).ravel() for x in np.ascontiguousarray(X.T)]).T
 
 
-def _from_matvec(name: str, A: Any) -> Operator:
-    checks.square(name, A.shape)
-    n, dtype = int(A.shape[0]), getattr(A, "dtype", None)
+def from_matvec(name: str, A: Any) -> Operator:
+    (rows, n), dtype = map(int, A.shape), getattr(A, "dtype", None)
     if dtype is None:
         dtype = np.asarray(A.matvec(np.zeros(n))).dtype
     function = A.matmat if _takes_blocks(A) else partial(_column_by_column, A)
-    return ForeignOperator(name, function, n, dtype, by_columns=True, source=A)
+    return ForeignOperator(name, function, n, dtype, by_columns=True, source=A, rows=rows)
 
 
 def as_operator(
@@ -255,7 +255,7 @@ def as_operator(
     if isinstance(A, Operator):
         operator = A
     elif is_operator(A):
-        operator = _from_matvec(name, A)
+        operator = from_matvec(name, A)
     elif callable(A):
         if like is None:
             raise ValueError(f"{name} must be a matrix or a LinearOperator here, not a function")

@@ -221,13 +221,13 @@ def reported(result: Result, rtol: float = 0.0) -> Result:
             f"no convergence after {result.iterations} steps, at a relative residual of "
             f"{result.relative_residual:.1e}. {result.message}"
         )
-        speak(ConvergenceWarning(text), stacklevel=3)
+        speak(ConvergenceWarning(text))
     elif result.cause is not None:
-        speak(AccuracyWarning(f"the residual meets the tolerance. {result.cause.value}"), 3)
+        speak(AccuracyWarning(f"the residual meets the tolerance. {result.cause.value}"))
     elif (result.error_estimate or 0) > warning_level(rtol):
         text = (
             "the residual meets the tolerance, but X may have a relative error of "
             f"{result.error_estimate:.0e}: A is ill-conditioned, or the tolerance too loose for it"
         )
-        speak(AccuracyWarning(text), stacklevel=3)
+        speak(AccuracyWarning(text))
     return result

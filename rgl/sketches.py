@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,14 +14,22 @@ import scipy.sparse as sp
 from . import checks
 from .checks import Matrix
 from .kernels import Csr, dense_sketch, subsampled_hadamard
-from .operators import apply_to_any
-from .runtime import memory
+from .operators import (
+    ForeignOperator,
+    OperatorLike,
+    apply_to_any,
+    from_matvec,
+    is_function,
+    is_operator,
+)
+from .runtime import doubts, memory
 
 __all__ = ["KINDS", "Sketch", "make_sketch"]
 
 NONZEROS = 4  # in each column of a sparse sign sketch
 
-Apply = Callable[[np.ndarray, np.ndarray], None]  # (X, out): out = Θ X
+Draw = Callable[[int, int, np.random.Generator], Any]  # (size, n, rng) -> Θ
+Apply = Callable[[np.ndarray, np.ndarray], object]  # (X, out): out = Θ X
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,7 @@ class Sketch:
     shape: tuple[int, int]
     apply: Apply = field(repr=False)
     dtype: np.dtype = field(default=np.dtype(float), repr=False)
+    draw: Draw | None = field(default=None, repr=False)  # the user's function that it came from
 
     def __matmul__(self, X: Matrix) -> np.ndarray:
         return apply_to_any(self, X)
@@ -40,7 +50,7 @@ class Sketch:
         return np.hstack([self @ np.eye(n, min(256, n - c), -c) for c in range(0, n, 256)])
 
 
-SketchLike: TypeAlias = str | Sketch | Matrix  # one of KINDS, or Θ itself
+SketchLike: TypeAlias = str | Draw | Sketch | OperatorLike  # how to draw Θ, or Θ itself
 
 
 def _signs(rng: np.random.Generator, shape: tuple[int, ...], size: float) -> np.ndarray:
@@ -77,29 +87,68 @@ KINDS = tuple(_BUILDERS)
 DEFAULT_KIND = "sparse"
 
 
-def make_sketch(kind: str, size: int, n: int, rng: checks.Seed = None) -> Sketch:
-    """Draw a `size` x `n` sketch: "gaussian", "rademacher", "srht" or "sparse".
+def make_sketch(kind: str | Draw, size: int, n: int, rng: checks.Seed = None) -> Sketch:
+    """Draw a `size` x `n` sketch: "gaussian", "rademacher", "srht", "sparse", or one of your own.
 
-    It is the Θ that `rgl_gmres` draws for the same kind, size and seed.
+    Your own is a function ``(size, n, rng)``. It returns a matrix, an operator, or a function from
+    a block X to ΘX. The result is the Θ that `rgl_gmres` draws for the same kind, size and seed.
     """
-    checks.one_of("sketch", kind, KINDS)
     size, n = checks.whole_number("sketch_size", size, 1), checks.whole_number("n", n, 1)
+    if not isinstance(kind, str) and is_recipe(kind):
+        theta = as_sketch(kind(size, n, checks.generator(rng)), n)
+        return replace(theta, kind=name_of(kind), draw=kind)
+    kind = checks.one_of("sketch", kind, KINDS)
     if kind in ("gaussian", "rademacher"):
         memory.require(9 * size * n, f"a dense {size} x {n} sketch", 'use sketch="sparse"')
     return Sketch(kind, (size, n), _BUILDERS[kind](size, n, checks.generator(rng)))
 
 
-def as_sketch(theta: SketchLike, n: int) -> Sketch:
-    """Check and wrap the user's l x n matrix."""
-    if isinstance(theta, str):
-        raise ValueError(f"sketch must be a matrix here: draw one with make_sketch({theta!r}, ...)")
-    if not isinstance(theta, Sketch):
+def is_recipe(sketch: Any) -> bool:
+    """Is it a kind or a function that draws Θ, and not Θ itself? That would take one argument."""
+    if isinstance(sketch, str) or not is_function(sketch):
+        return isinstance(sketch, str)
+    try:
+        inspect.signature(sketch).bind("X")
+    except TypeError:
+        return True
+    except ValueError:  # a compiled function may not tell
+        pass
+    return False
+
+
+def name_of(function: Any) -> str:
+    """A `partial` goes by the name of its function."""
+    function = function.func if isinstance(function, partial) else function
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def as_sketch(theta: Any, n: int) -> Sketch:
+    """Check and wrap the user's Θ: an l x n matrix, an operator or a function of blocks."""
+    if is_recipe(theta):
+        shown = repr(theta) if isinstance(theta, str) else name_of(theta)
+        raise ValueError(f"sketch must be Θ itself here: draw one with make_sketch({shown}, ...)")
+    if is_operator(theta) or callable(theta):
+        operator = from_matvec("sketch", theta) if is_operator(theta) else _from_function(theta, n)
+        theta = Sketch("custom", operator.shape, operator.apply, operator.dtype)
+    elif not isinstance(theta, Sketch):
         T = checks.matrix("sketch", theta).T
         apply = Csr(T).transposed_product if sp.issparse(T) else partial(dense_sketch, T)
         theta = Sketch("custom", T.shape[::-1], apply, T.dtype)
     if theta.shape[1] != n or theta.shape[0] == 0:
         raise ValueError(f"sketch must have shape (l, {n}) with l > 0, not {theta.shape}")
     return theta
+
+
+def _from_function(function: Callable[[np.ndarray], Any], n: int) -> ForeignOperator:
+    image = np.asarray(function(np.zeros((n, 2))))  # which tells l, and whether Θ is complex
+    if image.ndim != 2 or image.shape[1] != 2:
+        raise ValueError(f"sketch turned a block of shape {(n, 2)} into {image.shape}, not (l, 2)")
+    return ForeignOperator("sketch", function, n, image.dtype, by_columns=True, rows=len(image))
+
+
+def warn_of_replacement(note: str) -> None:
+    """One who brings a sketch wants to know how that sketch does."""
+    doubts.speak(UserWarning(f"your own sketch was set aside. {note}"))
 
 
 def safe_size(steps: int) -> int:

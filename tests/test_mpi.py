@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 
-def mpiexec(script, **options):
+def mpiexec(script, module="mpi4py", **options):
     pytest.importorskip("mpi4py")
     folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [
@@ -16,7 +16,7 @@ def mpiexec(script, **options):
         "2",
         sys.executable,
         "-m",
-        "mpi4py",
+        module,
         script,
     ]
     local = {"NUMBA_NUM_THREADS": "1", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}

@@ -22,6 +22,7 @@ QUICK = {
     "lyapunov": {"n0": 6, "columns": 2, "sketch_sizes": [20]},
     "which_solver": {"cells": 2, "frequencies": 2, "levels": [3], "grids": [4], "columns": [2]},
     "report": {},
+    "your_own_idea": {"N": 12, "seeds": 2},
     "your_own_matrix": {"columns": 2},
 }
 
@@ -66,6 +67,7 @@ def no_pictures(monkeypatch):
         ("convection_diffusion", {"sketch_sizes": [1]}),
         ("global_or_block", {"contrast": 0}),
         ("gramians", {"order": 1}),
+        ("your_own_idea", {"window": 1, "sketch_size": 10}),
         ("which_solver", {"load_cases": 1}),
         (
             "your_own_matrix",

@@ -39,17 +39,17 @@ def gl_arnoldi(A: OperatorLike, R0: Matrix, steps: int) -> ArnoldiRelation:
 
 
 def rgl_arnoldi(
-    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | Matrix
+    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | OperatorLike
 ) -> ArnoldiRelation:
     """Algorithm 1: a basis that is orthonormal in trace((ΘX)^H ΘY).
 
-    `sketch` is Θ: an l x n matrix, or the result of `make_sketch`.
+    `sketch` is Θ: an l x n matrix or operator, or the result of `make_sketch`.
     """
     return _arnoldi(A, R0, steps, sketch)
 
 
 def _arnoldi(
-    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | Matrix | None
+    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | OperatorLike | None
 ) -> ArnoldiRelation:
     steps, R, team = checks.whole_number("steps", steps), checks.block("R0", R0), Team()
     operator = as_operator("A", A, R)

@@ -166,7 +166,8 @@ class Attempt:
         A = with_columns_known(self.system.A, self.system.B)
         if not A.by_columns:
             return replace(result, notes=(*result.notes, verdict.MIXES))
-        system = verdict.for_one_column(replace(self.system, A=A, M=self._helpful_M(result)))
+        B = self.system.B.astype(result.X.dtype, copy=False)  # a complex Θ makes X complex
+        system = verdict.for_one_column(replace(self.system, A=A, B=B, M=self._helpful_M(result)))
         known = self._sensitivity(system, result)
         if known.is_singular and not calls_A_singular(result):
             result = self.ranking.final(self.singular.solve(system, known, tuning.CREEP, result))

@@ -7,7 +7,7 @@ from .. import checks
 from ..gmres.options import Options
 from ..preconditioners import NAMES, PreconditionerLike
 from ..runtime.monitor import Callback
-from ..sketches import DEFAULT_KIND, KINDS, SketchLike, as_sketch, safe_size
+from ..sketches import DEFAULT_KIND, KINDS, SketchLike, as_sketch, is_recipe, safe_size
 from . import tuning
 from .choice import Wish
 
@@ -100,6 +100,6 @@ class Settings:
     def options_for(self, n: int) -> Options:
         """The same, with a sketch if the user wants one or if n is large enough to gain by it."""
         options = replace(self.options(), rng=checks.generator(self.rng))
-        sketch = self.sketch if isinstance(self.sketch, str) else as_sketch(self.sketch, n)
+        sketch = self.sketch if is_recipe(self.sketch) else as_sketch(self.sketch, n)
         pays = self.method == "auto" and n >= tuning.SKETCH_FROM * safe_size(options.restart)
         return replace(options, sketch=sketch if self.wants_sketch or pays else None)

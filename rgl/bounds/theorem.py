@@ -34,7 +34,7 @@ def residual_bounds(
     A: OperatorLike,
     R0: Matrix,
     steps: int,
-    sketch: Sketch | Matrix | None = None,
+    sketch: Sketch | OperatorLike | None = None,
     *,
     decomposition: Decomposition = None,
 ) -> ResidualBounds:
@@ -57,7 +57,7 @@ def lyapunov_bounds(
     A: OperatorLike,
     B: Matrix,
     steps: int,
-    sketch: Sketch | Matrix | None = None,
+    sketch: Sketch | OperatorLike | None = None,
     *,
     decomposition: Decomposition = None,
 ) -> ResidualBounds:
@@ -83,7 +83,7 @@ def lyapunov_bounds(
 
 
 def sketch_distortion(
-    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | Matrix | None
+    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | OperatorLike | None
 ) -> np.ndarray:
     """√Γ_k for k = 0 .. steps: σ_max / σ_min of I ⊗ Θ on span(R0, A R0, ..., A^k R0).
 
@@ -103,7 +103,7 @@ def _start(name: str, R0: Matrix) -> np.ndarray:
 
 
 def _distortion(
-    A: Operator, R0: np.ndarray, steps: int, sketch: Sketch | Matrix | None
+    A: Operator, R0: np.ndarray, steps: int, sketch: Sketch | OperatorLike | None
 ) -> np.ndarray:
     if sketch is None:
         return np.ones(steps + 1)

@@ -1,5 +1,7 @@
-"""What the notebooks are built from: parameters, sweeps, tables, saved output and sliders."""
+"""`compare`, and what the notebooks are built from: parameters, sweeps, tables and sliders."""
 
+from .comparison import compare
+from .latex import to_latex
 from .notebook import Between, Output, as_written, coerce
 from .sources import cavity_source, model_source
 from .store import stored_rows
@@ -13,6 +15,7 @@ __all__ = [
     "as_written",
     "cavity_source",
     "coerce",
+    "compare",
     "explore",
     "linear_sweep",
     "lyapunov_sweep",
@@ -20,4 +23,5 @@ __all__ = [
     "paper_table",
     "sliders",
     "stored_rows",
+    "to_latex",
 ]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .. import problems
-from ..gmres import gl_gmres, rgl_gmres
-from ..result import Status
 from ..runtime.files import StrPath, bundled
+from . import loop
+from .loop import Task
+from .protocol import linear_row
 from .sources import cavity_source
-from .store import Fields, as_table, remembered, stored_rows
-from .sweeps import quietly, stop_fields
+from .store import as_table, stored_rows
 
 SEEDS, SIZES, RESTART, TOLERANCE = 20, (20, 50, 100), 30, 1e-12
 # The smallest s of each of the paper's tables. Level 6 stands in for the cavity's levels 7 and 8.
@@ -32,36 +32,25 @@ def _system(problem: str, s: int) -> tuple[Any, np.ndarray, np.ndarray]:
     return A, rng.standard_normal(shape) + 1j * rng.standard_normal(shape), rng.random(shape)
 
 
-def _solve(A: Any, B: np.ndarray, X0: np.ndarray, size: int | None, seed: int, most: int) -> Fields:
-    """With one Θ throughout. If its norm stops the run early, the true residual takes over."""
-    first = float(np.linalg.norm(B - A @ X0))
-    options: Fields = {"rtol": 0, "atol": TOLERANCE * first, "restart": RESTART, "maxiter": most}
-    if size is None:
-        return stop_fields(gl_gmres(A, B, X0, **options), first)
-    options |= {"sketch": "gaussian", "sketch_size": size, "rng": seed, "orthogonalise": "full"}
-    early = rgl_gmres(A, B, X0, stop="sketched", **options)
-    if early.status is not Status.FALSE_CONVERGENCE:
-        return stop_fields(early, first)
-    options["maxiter"] = most - early.iterations
-    late = rgl_gmres(A, B, early.X, **options)
-    return stop_fields(late, first, before=early)
-
-
 def sweep(store: StrPath, tables: tuple[int, ...] = tuple(CASES)) -> pd.DataFrame:
     """A row for Gl-GMRES, and one for each l and seed. Those in `store` are not computed again."""
-    rows = []
+    solve, rows = partial(linear_row, restart=RESTART, tolerance=TOLERANCE), []
     for table in tables:
         problem, s = CASES[table]
-        A, B, X0 = _system(problem, s)
-        shared = {"problem": problem, "n": len(B), "s": s, "table": table}
+        system = _system(problem, s)
+        shared = {"problem": problem, "n": len(system[1]), "s": s, "table": table}
         shared |= {"restart": RESTART, "tolerance": TOLERANCE}
-        exact = partial(quietly, partial(_solve, A, B, X0, None, 0, 10 * len(B)))
-        rows.append(gl := remembered(store, shared | {"method": "gl"}, exact))
-        for size in SIZES:
-            for seed in range(SEEDS):
-                solve = partial(_solve, A, B, X0, size, seed, PATIENCE * gl["iterations"])
-                parameters = shared | {"method": "rgl", "sketch_size": size, "seed": seed}
-                rows.append(remembered(store, parameters, partial(quietly, solve)))
+        exact = Task(shared | {"method": "gl"}, partial(solve, size=None))
+        (gl,) = loop.run([(system, [exact])], store, 1)
+        tasks = [
+            Task(
+                shared | {"method": "rgl", "sketch_size": size, "seed": seed},
+                partial(solve, size=size, seed=seed, maxiter=PATIENCE * gl["iterations"]),
+            )
+            for size in SIZES
+            for seed in range(SEEDS)
+        ]
+        rows += [gl, *loop.run([(system, tasks)], store, len(tasks))]
     return as_table(rows)
 
 

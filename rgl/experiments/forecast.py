@@ -1,71 +1,79 @@
-"""About how long the paper-scale jobs will take on this machine."""
+"""About how long the paper-scale jobs will take here: our timings, scaled to this machine."""
 
-import timeit
 from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from .. import problems
+from ..gmres import gl_gmres
+from ..runtime import doubts
+from . import step_costs
 from .notebook import convert
 from .runner import Job
 from .store import stored_rows
 
 
-def _speeds() -> tuple[float, float]:
-    """Bytes read a second, and floating-point operations a second."""
-    stream, square = np.ones((16, 2**21)), np.ones((1000, 1000))
-    reading = min(timeit.repeat(lambda: stream @ stream[0], number=1, repeat=3))
-    multiplying = min(timeit.repeat(lambda: square @ square, number=1, repeat=3))
-    return stream.nbytes / reading, 2e9 / multiplying
-
-
-def _rows(job: Job) -> Iterator[tuple[tuple[object, ...], float, float]]:
-    """Each row's (n, s, form, ℓ, stop), with a rough count of its bytes and operations."""
-    p, problem = job.parameters, job.notebook.stem
-
-    def numbers(name: str) -> list[int]:
-        return list(convert(p[name], list[int]))
-
-    if problem == "report":
-        return
-    sizes, stop = numbers("sketch_sizes"), p.get("stop", "true")
-    if problem == "lyapunov":
-        (n0,), (s,) = numbers("n0"), numbers("columns")
-        n, k = n0**2, 4 * n0
-        yield (n, s, "dense", 0, stop), 10.0 * k * k * n * n * (n < 4000), 0
-        for form in convert(p["forms"], list[str]):
-            for l in sizes:  # each runs twice, once for each stop
-                dense = (10.0 * k * k * n * n, 4.0 * k * l * n * n)
-                yield (
-                    (n, s, form, l, stop),
-                    *(dense if form == "dense" else (8.0 * k * k * n * s, 2.0 * k * k * n * s * l)),
-                )
-        return
-    if problem == "cavity":
-        (level,) = numbers("level")
-        n, width, steps = 2 * (2**level + 1) ** 2, 1, 33 * 2**level
-    else:
-        n, width, steps = numbers("N")[0] ** 2, 2, 500
-    for s in numbers("columns"):
-        for l in [0] * (stop == "true") + sizes:
-            k = steps if stop == "true" else 1000  # a few hundred steps, on a long basis
-            entries = float(k) * n * s * width
-            yield (
-                (n, s, "dense", l, stop),
-                8 * (entries * (26 if l else 44) + k * n * l),
-                2 * entries * l,
-            )
+class Row(NamedTuple):
+    problem: str
+    n: int
+    s: int
+    form: str
+    sketch_size: int  # 0 for Gl-GMRES
+    stop: str
 
 
 def minutes(jobs: list[Job]) -> tuple[float, int]:
     """The forecast for the rows that are not stored yet, and how many they are."""
-    bandwidth, rate = _speeds()
-    seconds = []
+    missing = []
     for job in jobs:
-        table, done = stored_rows(job.parameters["store"]), set()
-        if len(table):
-            keys = table[["n", "s", "form", "sketch_size", "stop"]].fillna(0)
-            done = set(keys.itertuples(index=False, name=None))
-        seconds += [
-            size / bandwidth + work / rate for key, size, work in _rows(job) if key not in done
-        ]
-    return sum(seconds) / 60 + len(jobs), len(seconds)
+        store = Path(job.parameters["store"]).expanduser()
+        done = _timings(stored_rows(store)) if store.is_dir() else {}
+        missing += [row for row in _rows(job) if row not in done]
+    ours = _timings(stored_rows())
+    seconds = sum(_seconds(row, ours) for row in missing) * (_slowness() if missing else 0)
+    return seconds / 60 + len(jobs), len(missing)
+
+
+def _rows(job: Job) -> Iterator[Row]:
+    p, problem = job.parameters, job.notebook.stem
+    if problem == "report":
+        return
+    (side,) = convert(p.get("level") or p.get("N") or p["n0"], list[int])
+    n, stop = 2 * (2**side + 1) ** 2 if problem == "cavity" else side**2, p.get("stop", "true")
+    for s in convert(p["columns"], list[int]):
+        if stop == "true":
+            yield Row(problem, n, s, "dense", 0, stop)
+        for form in convert(p.get("forms", "dense"), list[str]):
+            for size in convert(p["sketch_sizes"], list[int]):
+                yield Row(problem, n, s, form, size, stop)
+
+
+def _timings(table: pd.DataFrame) -> dict[Row, float]:
+    table = table.reindex(columns=[*Row._fields, "seconds"]).fillna(
+        {"sketch_size": 0, "seconds": 0}
+    )
+    return {Row(*values): seconds for *values, seconds in table.itertuples(index=False)}
+
+
+def _seconds(row: Row, ours: dict[Row, float]) -> float:
+    """From the nearest row of ours. A step grows as n s, and their number as the root of n."""
+
+    def distance(other: Row) -> tuple[bool, bool, bool, float, float]:
+        kinds = other.problem != row.problem, other.form != row.form, other.stop != row.stop
+        size = abs(np.log(other.n / row.n)) + abs(np.log(other.s / row.s))
+        return *kinds, size, abs(other.sketch_size - row.sketch_size)
+
+    nearest = min(ours, key=distance)
+    return float(ours[nearest] * (row.n / nearest.n) ** 1.5 * row.s / nearest.s)
+
+
+def _slowness() -> float:
+    """A step of Gl-GMRES here, over the same step where our rows were timed."""
+    ours = step_costs.speed_ups().query("problem == 'convection_diffusion'").iloc[0]
+    A = problems.convection_diffusion()
+    with doubts.collected():
+        here = step_costs.step_seconds(gl_gmres, A, A @ np.ones((ours.n, ours.s)))
+    return float(here / ours.gl_seconds)

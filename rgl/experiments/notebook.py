@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
+import numpy as np
 import pandas as pd
 from IPython.display import Image, display
 from matplotlib.figure import Figure
 
-from ..plots import png
+from ..plots.style import png
 from ..runtime.files import StrPath, atomic
+from .latex import has_labels, to_latex
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -103,17 +105,44 @@ class Output:
         return self.folder / f"{self.prefix}_{name}"
 
     def figure(self, name: str, figure: Figure) -> None:
-        """Save a figure and show it."""
-        with atomic(self.path(f"{name}.png")) as stream:
-            stream.write(image := png(figure))
-        display(Image(image, alt=f"{self.prefix} {name}".replace("_", " ")))
+        """Save a figure and show it. It is a PNG, unless the name ends in .pdf or .svg."""
+        stem, kind = _split(name, ("png", "pdf", "svg"))
+        image = png(figure)
+        with atomic(self.path(f"{stem}.{kind}")) as stream:
+            if kind == "png":
+                stream.write(image)
+            else:
+                figure.savefig(stream, format=kind)
+        display(Image(image, alt=f"{self.prefix} {stem}".replace("_", " ")))
 
     def table(self, name: str, table: pd.DataFrame) -> None:
-        with atomic(self.path(f"{name}.csv")) as stream:
-            table.map(_as_text).rename(columns=_as_text).to_csv(stream, index=False)
+        """Save a table with all its labels. It is a CSV file, unless the name ends in .tex."""
+        stem, kind = _split(name, ("csv", "tex"))
+        with atomic(self.path(f"{stem}.{kind}")) as stream:
+            if kind == "tex":
+                stream.write(to_latex(table).encode())
+            else:
+                _flat(table).map(_as_text).rename(columns=_as_text).to_csv(stream, index=False)
+
+
+def _split(name: str, kinds: tuple[str, ...]) -> tuple[str, str]:
+    """The name without its suffix, and the kind of file. The first kind needs no suffix."""
+    stem, _, suffix = name.rpartition(".")
+    return (stem, suffix.lower()) if stem and suffix.lower() in kinds else (name, kinds[0])
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With the labels of the rows as columns, and one line of heads."""
+    table = pd.DataFrame(table)
+    if table.columns.nlevels > 1:
+        table = table.set_axis([" ".join(map(str, head)) for head in table.columns], axis=1)
+    names = [name or "label" for name in table.index.names]
+    return table.reset_index(names=names, allow_duplicates=True) if has_labels(table) else table
 
 
 def _as_text(cell: Any) -> Any:
     """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
+    if isinstance(cell, np.ndarray):  # whose own text is cut short
+        return str(cell.tolist())
     is_formula = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
     return f"'{cell}" if is_formula and not re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?", cell) else cell

@@ -27,7 +27,7 @@ PARTS = {
         "gramians",
     ),
     "The paper": ("cavity", "convection_diffusion", "lyapunov", "sensitivity", "report"),
-    "Your own systems": ("which_solver", "your_own_matrix"),
+    "Your own work": ("which_solver", "your_own_matrix", "your_own_idea"),
 }
 NOTEBOOKS = tuple(name for names in PARTS.values() for name in names)
 SOCKET_PATH = 100  # bytes that every POSIX system allows

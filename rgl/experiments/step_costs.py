@@ -12,9 +12,10 @@ from .. import problems, textbook
 from ..gmres import gl_gmres, rgl_gmres
 from ..result import Result
 from ..runtime.files import StrPath, bundled
+from . import loop
+from .loop import Task
 from .sources import cavity_source
-from .store import Fields, remembered, stored_rows
-from .sweeps import quietly
+from .store import Fields, stored_rows
 
 RESTART, ROUNDS = 30, 5
 TEXTBOOK_ROUNDS = 2  # each takes minutes
@@ -86,7 +87,7 @@ def measure(store: StrPath, plain: bool = False) -> None:
                 "restart": RESTART,
             }
             B = A @ np.random.default_rng(0).random((A.shape[0], s))
-            remembered(store, parameters, partial(quietly, partial(rounds, A, B)))
+            loop.run([(B, [Task(parameters, partial(rounds, A))])], store, 1)
 
 
 def speed_ups(store: StrPath = "", plain: bool = False) -> pd.DataFrame:

@@ -1,19 +1,21 @@
-"""Finished rows on disk: one JSON file each, named by a hash of all its parameters."""
+"""Finished rows on disk: one JSON file each, named by a hash of all that decides its result."""
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import json
-from collections.abc import Callable
+import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..runtime.files import StrPath, atomic, bundled
-from ..runtime.machine import hardware, versions
 
 FORMAT, VERSION = "rgl-row", 1
+HASH_DIGITS = 16
 
 Fields = dict[str, Any]
 
@@ -31,20 +33,44 @@ def read_row(path: Path) -> Fields:
     return record
 
 
-def remembered(folder: StrPath, parameters: Fields, compute: Callable[[], Fields]) -> Fields:
-    """The parameters with their result, from `folder` if it is there. "" stores nothing."""
-    if not folder:
-        return parameters | compute()
-    digest = hashlib.sha256(json.dumps(parameters, sort_keys=True).encode()).hexdigest()[:16]
-    path = Path(folder, "{problem}-n{n}-s{s}-{method}".format(**parameters) + f"-{digest}.json")
-    if path.exists() and (record := read_row(path))["parameters"] == parameters:
-        return dict(parameters, **record["result"])
-    path.parent.mkdir(parents=True, exist_ok=True)
-    record = {"format": FORMAT, "version": VERSION, "parameters": parameters, "result": compute()}
-    text = json.dumps(record | {"versions": versions(), "hardware": hardware()}, indent=1)
-    with atomic(path) as stream:
-        stream.write(text.encode() + b"\n")
-    return dict(parameters, **record["result"])
+class Store:
+    """A row is known by its parameters, and by a `key` for the data and code behind them."""
+
+    def __init__(self, folder: StrPath) -> None:
+        """With "" for the folder, nothing is kept."""
+        self.folder = Path(folder).expanduser() if folder else None
+        if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
+            raise ValueError(f"store must be a folder, but {folder} is a file")
+        files = self.folder.glob("*.json") if self.folder else ()
+        self.paths = {path.stem[-HASH_DIGITS:]: path for path in files}
+
+    def result(self, parameters: Fields, key: str | None) -> Fields | None:
+        """A row that ended in an error counts as missing, so that it is tried again."""
+        if not self.paths or (path := self.paths.get(_hash(parameters, key))) is None:
+            return None
+        record = read_row(path)
+        is_same = _hash(record["parameters"], record.get("key")) == path.stem[-HASH_DIGITS:]
+        return record["result"] if is_same and record["result"].get("status") != "error" else None
+
+    def make_ready(self) -> None:
+        """Before the work is done, so that none is lost to a folder that cannot be made."""
+        if self.folder is not None:
+            self.folder.mkdir(parents=True, exist_ok=True)
+
+    def save(self, record: Fields) -> None:
+        if self.folder is None:
+            return
+        words = "{problem!s:.40}-n{n}-s{s}-{method!s:.40}".format_map(record["parameters"])
+        name = re.sub(r"[^\w-]", "_", words, flags=re.ASCII)
+        path = self.folder / f"{name}-{_hash(record['parameters'], record.get('key'))}.json"
+        text = json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1)
+        with atomic(path) as stream:
+            stream.write(text.encode() + b"\n")
+
+
+def _hash(parameters: Fields, key: str | None) -> str:
+    text = json.dumps(parameters, sort_keys=True) + (key or "")
+    return hashlib.sha256(text.encode()).hexdigest()[:HASH_DIGITS]
 
 
 def as_table(rows: list[Fields]) -> pd.DataFrame:
@@ -53,10 +79,37 @@ def as_table(rows: list[Fields]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(counts, "Int64"))
 
 
+def as_comparison(rows: list[Fields], layouts: list[Fields]) -> pd.DataFrame:
+    """The table of `compare`. A layout names its columns, and those that are a problem's."""
+    names = dict.fromkeys(name for layout in layouts for name in layout["columns"])
+    table = pd.DataFrame({name: _column(name, [row.get(name) for row in rows]) for name in names})
+    of_problems = (name for layout in layouts for name in layout["problem_options"])
+    table.attrs["problem_options"] = list(dict.fromkeys(of_problems))
+    return table
+
+
+def _column(name: str, values: list[Any]) -> pd.Series:
+    if name == "history":
+        return pd.Series([x and np.array(x, float) for x in values], dtype=object)
+    if name in ("seconds", "relative_residual"):
+        return pd.Series(values, dtype=float)
+    is_whole = all(type(x) is int and abs(x) < 2**63 for x in values if x is not None)
+    return pd.Series(values, dtype="Int64" if is_whole else None)
+
+
 def stored_rows(folder: StrPath = "") -> pd.DataFrame:
-    """Every row in `folder`, by default ours, with the hardware and versions it was measured on."""
-    folder = folder or bundled("data/rows")
-    records = map(read_row, sorted(Path(folder).glob("*.json")))
+    """Every row in `folder`, by default ours, with the hardware and versions it was measured on.
+
+    The rows of `compare` come back as it returned them. Their hardware is only in the files.
+    """
+    folder = Path(folder or bundled("data/rows")).expanduser()
+    if not folder.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "there is no such folder of rows", str(folder))
+    records = list(map(read_row, sorted(folder.glob("*.json"))))
+    if records and all("layout" in r for r in records):
+        records.sort(key=lambda r: r["position"])
+        rows = [r["parameters"] | r["result"] for r in records]
+        return as_comparison(rows, [r["layout"] for r in records])
     return as_table(
         [r["parameters"] | r["result"] | r["hardware"] | r["versions"] for r in records]
     )

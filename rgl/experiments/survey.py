@@ -9,11 +9,12 @@ import pandas as pd
 import scipy.sparse as sp
 
 from .. import problems
-from ..gmres import gl_gmres
 from ..runtime.files import StrPath, bundled
+from . import loop
+from .loop import Task
+from .protocol import linear_row
 from .sources import cavity_source
-from .store import Fields, as_table, remembered, stored_rows
-from .sweeps import quietly, stop_fields
+from .store import Fields, as_table, stored_rows
 
 COLUMNS, TOLERANCE, MOST_STEPS = 2, 1e-12, 20_000
 LEVELS = {2: 7, 3: 8}  # of the cavity, by table
@@ -44,18 +45,16 @@ def _matrix(table: int, matrix: str, lid: str) -> Any:
     return sp.csr_array(A + A.T) / 2 if matrix == "diffusion" else A
 
 
-def _solve(table: int, matrix: str, lid: str, restart: int) -> Fields:
+def _solve(table: int, matrix: str, lid: str, restart: int, _: None) -> Fields:
     A, rng = _matrix(table, matrix, lid), np.random.default_rng(0)
     solution, X0 = rng.random((2, A.shape[0], COLUMNS))
     B = rng.standard_normal((len(X0), 2 * COLUMNS)).view(complex) if table == 4 else A @ solution
-    first = float(np.linalg.norm(B - A @ X0))
-    result = gl_gmres(A, B, X0, rtol=0, atol=TOLERANCE * first, restart=restart, maxiter=MOST_STEPS)
-    return stop_fields(result, first)
+    return linear_row((A, B, X0), None, restart=restart, tolerance=TOLERANCE, maxiter=MOST_STEPS)
 
 
 def sweep(store: StrPath) -> pd.DataFrame:
     """A row of Gl-GMRES for each case. Those in the folder `store` are not computed again."""
-    rows = []
+    tasks = []
     for table, matrix, lid, restart in cases():
         parameters = {
             "problem": "convection_diffusion" if table == 4 else "cavity",
@@ -68,9 +67,8 @@ def sweep(store: StrPath) -> pd.DataFrame:
             "lid": lid,
             "restart": restart,
         }
-        compute = partial(quietly, partial(_solve, table, matrix, lid, restart))
-        rows.append(remembered(store, parameters, compute))
-    return as_table(rows)
+        tasks.append(Task(parameters, partial(_solve, table, matrix, lid, restart)))
+    return as_table(loop.run([(None, tasks)], store, len(tasks)))
 
 
 def ours() -> pd.DataFrame:

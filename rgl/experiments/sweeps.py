@@ -1,63 +1,30 @@
 """The paper's experiments, a row for each method, sketch size and number of columns.
 
-A row holds two stops. Its plain columns are where the true residual meets the tolerance, which is
-the paper's stated test. ``sketched_*`` are where the sketched residual first does.
-Relative residuals are over ‖R_0‖_F, as in the paper.
+Each row holds the two stops of `protocol.py`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from .. import checks
-from ..gmres import gl_gmres, rgl_gmres
 from ..lyapunov import solve_lyapunov, solve_lyapunov_factored
-from ..result import Result
-from ..runtime import doubts, memory
-from .store import Fields, as_table, remembered
+from ..runtime import memory
+from ..sketches import SketchLike
+from . import identity, loop
+from .loop import Group, Task
+from .protocol import linear_row, two_stops
+from .store import Fields, as_table
 
 FORMS = ("dense", "factored", "two-sided")
-
-
-def _fingerprint(*matrices: Any) -> str:
-    """Tells problems apart, but not two that differ by rounding."""
-    waves = (
-        (np.cos(np.arange(M.shape[0])), M, np.sin(np.arange(1, M.shape[1] + 1))) for M in matrices
-    )
-    return " ".join(f"{left @ M @ right:.7g}" for left, M, right in waves)
-
-
-def stop_fields(
-    result: Result, first: float, prefix: str = "", before: Result | None = None
-) -> Fields:
-    fields = {
-        "status": result.status.value,
-        "seconds": result.seconds + (before.seconds if before else 0),
-        "iterations": result.iterations + (before.iterations if before else 0),
-        "residual": result.residual,
-        "relative_residual": result.residual / first,
-    }
-    if not prefix:
-        fields["notes"] = " ".join(
-            result.notes + ("Estimated residual.",) * result.residual_is_estimate
-        )
-    return {prefix + name: value for name, value in fields.items()}
-
-
-def quietly(compute: Callable[[], Fields]) -> Fields:
-    with doubts.collected():  # rows have a status
-        return compute()
-
-
-def _row(store: str, shared: Fields, size: int | None, compute: Callable[[], Fields]) -> Fields:
-    method = {"method": "gl", "sketch": None} if size is None else {"method": "rgl"}
-    return remembered(store, shared | method | {"sketch_size": size}, partial(quietly, compute))
+TOLD_APART = 1e6  # a fingerprint has seven digits, and so misses rows this far below the largest
 
 
 def linear_sweep(
@@ -67,54 +34,34 @@ def linear_sweep(
     columns: Sequence[int],
     sketch_sizes: Sequence[int],
     *,
-    sketch: str,
+    sketch: SketchLike,
     restart: int,
     tolerance: float,
-    seed: int,
+    seed: int | Iterable[int],
     stop: str = "true",
     store: str = "",
+    labels: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Solve with ``B, X0 = draw(s)`` until ‖R‖_F <= tolerance ‖R_0‖_F.
 
     Where the sketched test stops too early, the solve goes on from there with the
     true one. With ``stop="sketched"`` it does not, and Gl-GMRES is left out.
-    Rows are kept in, and taken from, the folder `store`.
+    RGl-GMRES runs for each seed, if `seed` is a sequence. `labels` are further columns, such as
+    the parameters that made A. Rows are kept in, and taken from, the folder `store`.
     """
+    exact: list[tuple[int | None, Any]] = [(None, _seeds(seed)[0])] * (stop == "true")
+    cases = exact + [(size, one) for size in sketch_sizes for one in _seeds(seed)]
+    solve = partial(linear_row, sketch=sketch, restart=restart, tolerance=tolerance, stop=stop)
 
-    def compute(B: np.ndarray, X0: np.ndarray, size: int | None) -> Fields:
-        first = float(np.linalg.norm(B - A @ X0))
-        options: Fields = {"rtol": 0, "atol": tolerance * first, "restart": restart, "rng": seed}
-        solver: Any = partial(
-            rgl_gmres, sketch=sketch, sketch_size=size, stop="sketched", orthogonalise="full"
-        )
-        if size is None:
-            solver = gl_gmres
-            del options["rng"]
-        solver(A, B, X0, maxiter=2, **options)  # so that no row pays for compiling
-        early = solver(A, B, X0, **options)
-        if early.converged or size is None or stop == "sketched":
-            return stop_fields(early, first, "sketched_") | stop_fields(early, first)
-        late = solver(A, B, early.X, stop="true", **options)
-        return stop_fields(early, first, "sketched_") | stop_fields(late, first, before=early)
+    def groups() -> Iterator[Group]:
+        for s in columns:
+            B, X0 = draw(s)
+            shared = {"problem": problem, "n": len(B), "s": s, "form": "dense", "sketch": sketch}
+            shared |= {"restart": restart, "tolerance": tolerance, "stop": stop}
+            task = _Tasks(shared, (A, B, X0), labels, store)
+            yield (A, B, X0), [task(l, one, partial(solve, size=l, seed=one)) for l, one in cases]
 
-    rows = []
-    for s in columns:
-        B, X0 = draw(s)
-        shared = {
-            "problem": problem,
-            "n": len(B),
-            "s": s,
-            "form": "dense",
-            "sketch": sketch,
-            "restart": restart,
-            "tolerance": tolerance,
-            "stop": stop,
-            "seed": seed,
-            "data": _fingerprint(A, B, X0),
-        }
-        for size in [None] * (stop == "true") + [*sketch_sizes]:  # type: ignore[operator]
-            rows.append(_row(store, shared, size, partial(compute, B, X0, size)))
-    return as_table(rows)
+    return as_table(loop.run(groups(), store, len(columns) * len(cases)))
 
 
 def lyapunov_sweep(
@@ -123,10 +70,11 @@ def lyapunov_sweep(
     forms: Sequence[str],
     sketch_sizes: Sequence[int],
     *,
-    sketch: str,
+    sketch: SketchLike,
     tolerance: float,
-    seed: int,
+    seed: int | Iterable[int],
     store: str = "",
+    labels: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Unrestarted solves from X0 = 0: dense Gl-GMRES, then RGl-GMRES in each of `forms`.
 
@@ -140,7 +88,7 @@ def lyapunov_sweep(
     steps = round(4 * math.sqrt(n))  # about what the paper's operator needs
     most, first = max(2 * steps, 200), float(np.linalg.norm(B.conj().T @ B))
 
-    def compute(form: str, size: int | None) -> Fields:
+    def compute(form: str, size: int | None, seed: int, _: Any) -> Fields:
         need = (steps + 6) * n * n * B.itemsize
         if form == "dense" and need > memory.available():
             return {
@@ -155,29 +103,60 @@ def lyapunov_sweep(
                 solve_lyapunov, method="rgl" if size else "gl", restart=most, orthogonalise="full"
             )
         options = {"rtol": tolerance, "sketch": sketch, "sketch_size": size, "rng": seed}
-        solver(A, B, maxiter=2, **options)  # so that no row pays for compiling
-        early = stop_fields(solver(A, B, maxiter=most, stop="sketched", **options), first)
-        late = (
-            early
-            if early["status"] == "converged"
-            else stop_fields(solver(A, B, maxiter=most, **options), first)
-        )
-        return {
-            f"sketched_{name}": value for name, value in early.items() if name != "notes"
-        } | late
+        return two_stops(partial(solver, A, B, **options), first, maxiter=most, resumes=False)
 
-    shared = {
-        "problem": "lyapunov",
-        "n": n,
-        "s": s,
-        "sketch": sketch,
-        "restart": most,
-        "tolerance": tolerance,
-        "stop": "true",
-        "seed": seed,
-        "data": _fingerprint(A, B),
-    }
-    cases = [("dense", None), *((form, size) for form in forms for size in sketch_sizes)]
-    return as_table(
-        [_row(store, shared | {"form": f}, l, partial(compute, f, l)) for f, l in cases]
+    shared = {"problem": "lyapunov", "n": n, "s": s, "sketch": sketch}
+    shared |= {"restart": most, "tolerance": tolerance, "stop": "true"}
+    task = _Tasks(shared, (A, B), labels, store)
+    cases: list[tuple[str, int | None, Any]] = [("dense", None, _seeds(seed)[0])]
+    cases += [(form, l, one) for form in forms for l in sketch_sizes for one in _seeds(seed)]
+    tasks = [task(l, one, partial(compute, form, l, one), form=form) for form, l, one in cases]
+    return as_table(loop.run([(None, tasks)], store, len(tasks)))
+
+
+def _seeds(seed: Any) -> list[Any]:
+    if not (seeds := list(seed) if isinstance(seed, Iterable) else [seed]):
+        raise ValueError("seed must be a seed, or a sequence of one or more")
+    return seeds
+
+
+class _Tasks:
+    """Makes those for one problem, with the parameters that they have always had."""
+
+    def __init__(
+        self, shared: Fields, data: tuple[Any, ...], labels: Mapping[str, Any] | None, store: str
+    ) -> None:
+        self.shared, self.labels, self.fingerprint = shared, dict(labels or {}), _fingerprint(data)
+        self.data = identity.key("the problem", data) if store else ""
+        self.sketch = identity.key("the sketch", shared["sketch"]) if store else ""
+        self.trusts_fingerprint = not any(map(_hides_rows, data))
+
+    def __call__(
+        self, size: int | None, seed: Any, compute: Callable[[Any], Fields], **more: Any
+    ) -> Task:
+        method = {"method": "gl", "sketch": None} if size is None else {"method": "rgl"}
+        named = self.shared | {"seed": seed, "data": self.fingerprint} | more | method
+        named = _shown(named | {"sketch_size": size})
+        key = identity.digest(self.data, size and self.sketch)
+        is_released = self.trusts_fingerprint and isinstance(self.shared["sketch"], str)
+        labels = {name: value for name, value in self.labels.items() if name not in named}
+        return Task(named | _shown(labels), compute, key, named if is_released else None)
+
+
+def _shown(values: Fields) -> Fields:
+    return {name: None if x is None else identity.label(x) for name, x in values.items()}
+
+
+def _fingerprint(matrices: Iterable[Any]) -> str:
+    """It is alike for problems that differ by rounding. The rows of early releases have no key."""
+    waves = (
+        (np.cos(np.arange(M.shape[0])), M, np.sin(np.arange(1, M.shape[1] + 1))) for M in matrices
     )
+    return " ".join(f"{left @ M @ right:.7g}" for left, M, right in waves)
+
+
+def _hides_rows(M: Any) -> bool:
+    if not (sp.issparse(M) or isinstance(M, np.ndarray)):
+        return False
+    sizes = np.ravel(abs(M).sum(axis=1))
+    return bool(sizes.any() and sizes.max() > TOLD_APART * np.median(sizes[sizes > 0]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..result import NEAR, Status
+from ..result import METHODS, NEAR, Status
 
 _LAYOUT = {
     "CPU": ("seconds", "{:.2f} s"),
@@ -31,7 +31,7 @@ def outcomes(rows: pd.DataFrame, prefix: str = "") -> list[str]:
 
 def method_name(row: Any) -> str:
     form = "" if row.form == "dense" else f", {row.form}"
-    return ("Gl-GMRES" if row.method == "gl" else "RGl-GMRES") + form
+    return METHODS.get(row.method, str(row.method)) + form
 
 
 def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = False) -> pd.DataFrame:
@@ -42,10 +42,12 @@ def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = Fals
     """
     prefix = {"sketched": "sketched_", "true": ""}[stop]
     parts = {}
+    by_seed = "seed" in rows and rows.seed.nunique() > 1
     for s, group in rows.groupby("s", sort=False):
         index = [
             [method_name(row) for row in group.itertuples()],
             formatted(group.sketch_size, "{}"),
+            *([formatted(group.seed, "{}")] if by_seed else []),
         ]
         cells = {
             head: formatted(group[prefix + name], how) for head, (name, how) in _LAYOUT.items()
@@ -55,6 +57,6 @@ def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = Fals
             for text, outcome in zip(cells["Res/Res₀"], outcomes(group, prefix), strict=True)
         ]
         parts[f"s = {s}"] = pd.DataFrame(
-            cells, pd.MultiIndex.from_arrays(index, names=["Method", "ℓ"])
+            cells, pd.MultiIndex.from_arrays(index, names=["Method", "ℓ", "seed"][: len(index)])
         )
     return pd.concat(parts) if tall else pd.concat(parts, axis=1)

@@ -12,7 +12,7 @@ import ipywidgets
 from IPython.display import Image, display
 from matplotlib.figure import Figure
 
-from ..plots import png
+from ..plots.style import png
 from ..process.notice import jupyter_request
 from ..sketches import KINDS
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,7 +13,16 @@ from ..arnoldi.frobenius import FrobeniusBasis
 from ..arnoldi.lazy import LazyBasis
 from ..arnoldi.sketched import SketchedBasis
 from ..runtime.team import Team
-from ..sketches import DEFAULT_KIND, KINDS, Sketch, as_sketch, make_sketch, safe_size
+from ..sketches import (
+    DEFAULT_KIND,
+    KINDS,
+    Sketch,
+    as_sketch,
+    is_recipe,
+    make_sketch,
+    safe_size,
+    warn_of_replacement,
+)
 from .options import Options
 from .stopping import PARTED, Cycle, Start, StoppingRule
 
@@ -36,8 +45,9 @@ class Plan:
     columns: int  # on all ranks
     safe_size: int
     rng: np.random.Generator
+    is_users: bool  # Θ, or the function that drew it
+    notes: tuple[str, ...]
     redraws: int = 0
-    notes: tuple[str, ...] = ()
 
     @classmethod
     def first(cls, options: Options, n: int, columns: int, steps: int, team: Team) -> Self:
@@ -45,21 +55,27 @@ class Plan:
         own = checks.generator(options.rng)
         of_rank_0 = team.gather(own)[0]  # under MPI, a copy
         rng = of_rank_0 if team.rank else own
-        sketch, size, theta, notes = options.sketch, options.sketch_size, None, []
+        sketch: Any = options.sketch
+        size, theta, notes = options.sketch_size, None, []
         if size is not None:
             size = checks.whole_number("sketch_size", size, 1)
+        is_users = sketch is not None and not isinstance(sketch, str)
         if isinstance(sketch, str):
-            kind, size = checks.one_of("sketch", sketch, KINDS), size or safe
-            if size < n:
-                theta = make_sketch(kind, size, n, rng)
-            else:
-                notes.append(f"A sketch of size {size} saves nothing at n = {n}: Θ = I.")
+            checks.one_of("sketch", sketch, KINDS)
+        if is_recipe(sketch) and (size or safe) < n:
+            theta = make_sketch(sketch, size or safe, n, rng)
+        elif is_recipe(sketch):
+            notes.append(f"A sketch of size {size or safe} saves nothing at n = {n}: Θ = I.")
+            if is_users:
+                warn_of_replacement(notes[0])
         elif sketch is not None:
             theta = as_sketch(sketch, n)
             if size not in (None, theta.shape[0]):
                 raise ValueError(f"sketch_size is {size}, but sketch has shape {theta.shape}")
         team.agree(sketch=_fingerprint(theta) if team.size > 1 else None)
-        return cls(theta, options.is_lazy, options.block, columns, safe, rng, notes=tuple(notes))
+        return cls(
+            theta, options.is_lazy, options.block, columns, safe, rng, is_users, tuple(notes)
+        )
 
     @property
     def is_lazy(self) -> bool:
@@ -89,11 +105,15 @@ class Plan:
         if (has_stalled and size > self.safe_size) or self.redraws == MOST_REDRAWS or larger >= n:
             theta, note = None, note + "went on with exact inner products."
         else:
-            theta = make_sketch(DEFAULT_KIND, larger, n, self.rng)
-            note += f"drew a {DEFAULT_KIND} one of size {larger}."
+            theta = make_sketch(self.theta.draw or DEFAULT_KIND, larger, n, self.rng)
+            note += f"drew a {theta.kind} one of size {larger}."
+        is_users = theta is not None and theta.draw is not None
+        if self.is_users and not is_users:
+            warn_of_replacement(note)
         return replace(
             self,
             theta=theta,
+            is_users=is_users,
             may_be_lazy=self.may_be_lazy and not has_stalled,
             redraws=self.redraws + 1,
             notes=(*self.notes, note),

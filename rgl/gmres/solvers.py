@@ -97,7 +97,8 @@ def rgl_gmres(
     Parameters
     ----------
     sketch
-        "sparse", "gaussian", "rademacher", "srht", or an l x n matrix.
+        "sparse", "gaussian", "rademacher", "srht"; or your own Θ, as an l x n matrix or operator;
+        or a function ``(size, n, rng)`` that draws one. If yours is set aside, there is a warning.
     sketch_size
         l, by default max(4 (restart + 1), 64). If it reaches n, Θ = I is used.
     stop

@@ -80,7 +80,7 @@ def names_in(path: StrPath, role: Role) -> set[str]:
 
 def _spoken(described: Described, path: StrPath) -> Any:
     for doubt in described.doubts:
-        speak(ReadingWarning(f"{os.fspath(path)}: {doubt}"), stacklevel=3)
+        speak(ReadingWarning(f"{os.fspath(path)}: {doubt}"))
     return described.matrix
 
 

@@ -13,6 +13,7 @@ from .dense import (
     dense_product,
     dense_sketch,
     each_blas,
+    one_core,
     serial_blas,
     spread_blas,
     tall_inner,
@@ -24,7 +25,7 @@ from .hadamard import subsampled_hadamard
 from .pursuit import pursue
 from .signals import sigterm_kept
 from .sparse import Csr
-from .threads import THREADS, by_panels, each, spread
+from .threads import THREADS, by_panels, each, spread, usable_threads
 from .tiles import LINE, add_product
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "level_widths",
     "line_maxima",
     "mix_columns",
+    "one_core",
     "pattern_symmetry",
     "pursue",
     "read_only",
@@ -64,4 +66,5 @@ __all__ = [
     "take_out_diagonal",
     "tall_inner",
     "tall_product",
+    "usable_threads",
 ]

@@ -6,7 +6,7 @@ the kernel that runs next.
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..process import forks
-from .threads import MOST_PIECES, T, each, pieces
+from .threads import MOST_PIECES, T, alone, each, pieces
 
 _lock = forks.Lock()  # where the limit is process-wide, only one caller may hold it
 _limits: list[tuple[Any, int]] = []  # that are in force: each library, and the count it had before
@@ -58,6 +58,26 @@ def _serial_here() -> Iterator[None]:
 def serial_blas() -> Iterator[None]:
     with _lock(), _serial_here():
         yield
+
+
+_workers: list[object] = []  # one for each thread that is inside `one_core`
+_while_any_works = ExitStack()
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For a worker of a pool: no helpers, and serial BLAS until the last such worker has left."""
+    with _lock():
+        _workers.append(None)
+        _while_any_works.enter_context(_serial_here())
+    try:
+        with alone():
+            yield
+    finally:
+        with _lock():
+            _workers.pop()
+            if not _workers:
+                _while_any_works.close()
 
 
 def each_blas(

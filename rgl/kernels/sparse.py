@@ -112,6 +112,9 @@ class Csr:
         self._data = A.data
         self._cast: dict[np.dtype, tuple[np.ndarray, ...]] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_cast": {}}
+
     def transposed(self) -> "Csr":
         starts, columns = (index.view(f"i{index.itemsize}") for index in self._pattern)
         return Csr(sp.csr_array((self._data, columns, starts), self.shape).T)

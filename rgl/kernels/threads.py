@@ -7,9 +7,9 @@ pool these sleep when idle, survive ``fork`` and let several solves run at once.
 import math
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
@@ -45,6 +45,20 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(THREADS - 1, thread_name_prefix="rgl")
 
 
+def usable_threads() -> int:
+    return 1 if getattr(_thread, "is_alone", False) else THREADS
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """This thread asks no others for help, since they have work of their own."""
+    before, _thread.is_alone = getattr(_thread, "is_alone", False), True
+    try:
+        yield
+    finally:
+        _thread.is_alone = before
+
+
 def each(
     task: Callable[..., T], jobs: Sequence[tuple[Any, ...]], stop: threading.Event | None = None
 ) -> list[T]:
@@ -52,20 +66,19 @@ def each(
 
     After an error or Ctrl-C in this thread, `stop` is set, for a long task to end by.
     """
-    helpers = min(THREADS, len(jobs)) - 1
-    if helpers <= 0 or getattr(_thread, "busy", False):
+    helpers = min(usable_threads(), len(jobs)) - 1
+    if helpers <= 0:
         return [task(*job) for job in jobs]
 
     results: list[Any] = [None] * len(jobs)
     waiting = iter(list(enumerate(jobs)))
 
     def drain() -> None:
-        _thread.busy = True
         try:
-            for index, job in waiting:
-                results[index] = task(*job)
+            with alone():
+                for index, job in waiting:
+                    results[index] = task(*job)
         finally:
-            _thread.busy = False
             list(waiting)  # after an error or Ctrl-C, leave nothing for the others
 
     futures = []

@@ -18,7 +18,16 @@ from ..operators import Operator, OperatorLike, as_operator
 from ..result import Result, Status, because, message, near_miss, relative, reported
 from ..runtime import memory
 from ..runtime.monitor import Callback, Monitor
-from ..sketches import DEFAULT_KIND, Sketch, SketchLike, as_sketch, make_sketch
+from ..sketches import (
+    DEFAULT_KIND,
+    KINDS,
+    Sketch,
+    SketchLike,
+    as_sketch,
+    is_recipe,
+    make_sketch,
+    warn_of_replacement,
+)
 from . import residual
 from .coordinates import Blocks, CoordinateArnoldi
 from .dense import OTHER_SOLVERS, check_scale
@@ -106,9 +115,11 @@ class _Solver:
         self.maxiter = 1000 if options.maxiter is None else options.maxiter
         self.notes: list[str] = []
         n = len(B)
-        if isinstance(options.sketch, str):
+        self.is_users = not isinstance(options.sketch, str)  # Θ, or the function that draws it
+        if is_recipe(options.sketch):
             size = DEFAULT_SIZE if options.sketch_size is None else options.sketch_size
             self.theta = self._draw(options.sketch, checks.whole_number("sketch_size", size, 1))
+            self._check_whose(f"A sketch of size {size} saves nothing at n = {n}: Θ = I.")
         else:
             self.theta = as_sketch(options.sketch, n)
         self.B = B.astype(np.result_type(B, A.dtype, self.theta.dtype if self.theta else float))
@@ -124,10 +135,16 @@ class _Solver:
         self.X = FactoredMatrix(self.blocks.V[:1], np.zeros((1, 1)))
         self.current, self.estimated = self._judge(columns, 1.0), False
 
-    def _draw(self, kind: str, size: int) -> Sketch | None:
+    def _draw(self, kind: Any, size: int) -> Sketch | None:
         n = self.A.shape[0]
         theta = make_sketch(kind, min(size, n) or 1, n or 1, self.rng)  # which checks the kind
         return theta if size < n else None
+
+    def _check_whose(self, note: str) -> None:
+        """After a new Θ was drawn."""
+        if self.is_users and (self.theta is None or self.theta.draw is None):
+            self.is_users = False
+            warn_of_replacement(note)
 
     def _steps_that_fit(self, most: int) -> int:
         n, s = self.B.shape
@@ -179,7 +196,8 @@ class _Solver:
                     f"At step {self.monitor.steps} the sketch of size {self.theta.shape[0]} lost "
                     f"sight of the residual; began again with size {size}."
                 )
-                self.theta = self._draw(DEFAULT_KIND, size)
+                self.theta = self._draw(self.theta.draw or DEFAULT_KIND, size)
+                self._check_whose(self.notes[-1])
         result = Result(
             X=self.X,
             status=status,
@@ -201,9 +219,8 @@ class _Solver:
         theta, monitor, confirm = self.theta, self.monitor, self.options.stop == "true"
         right = None
         if self.two_sided and theta is not None:
-            right = self._draw(
-                DEFAULT_KIND if theta.kind == "custom" else theta.kind, theta.shape[0]
-            )
+            kind = theta.draw or (theta.kind if theta.kind in KINDS else DEFAULT_KIND)
+            right = self._draw(kind, theta.shape[0])
         capacity = self._steps_that_fit(len(self.blocks.V) - 1)
         arnoldi = CoordinateArnoldi(self.blocks, theta, right, capacity)
         unit, projected = self.scale**2, LeastSquares(arnoldi.beta)
@@ -212,6 +229,8 @@ class _Solver:
             return Status.CONVERGED
         if monitor.steps == self.maxiter:
             return Status.MAXITER
+        if theta is not None and arnoldi.beta == 0:  # the sketch is blind to B
+            return None if confirm else Status.FALSE_CONVERGENCE
 
         calibration = 1.0  # the true norm, over the sketched one
         while arnoldi.steps < capacity:

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from scipy.special import hankel1
 
 from .. import checks
-from ..kernels import THREADS
+from ..kernels import usable_threads
 from ..runtime import memory
 
 RADIUS = 0.4
@@ -54,7 +54,7 @@ def scattering(
 def _product(q: np.ndarray, symbol: np.ndarray, U: np.ndarray) -> np.ndarray:
     N, image = len(q), np.array(U, complex, order="C")
     fields = image.reshape(N * N, -1).T
-    with scipy.fft.set_workers(THREADS if len(fields) > 1 else 1):
+    with scipy.fft.set_workers(usable_threads() if len(fields) > 1 else 1):
         for start in range(0, len(fields), AT_ONCE):
             some = fields[start : start + AT_ONCE]
             wide = scipy.fft.fft(scipy.fft.fft(q * some.reshape(-1, N, N), 2 * N, 1), 2 * N, 2)

@@ -5,15 +5,24 @@ from contextlib import suppress
 from typing import Any
 
 
+def _kernel() -> Any:
+    ipython = sys.modules.get("IPython")
+    kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
+    return kernel if hasattr(kernel, "get_parent") else None
+
+
 def jupyter_request() -> str | None:
     """The name of the request that a person in Jupyter is waiting for, if one is.
 
     JupyterLab offers the kernel a keyboard; papermill, nbval and nbconvert do not.
     """
-    ipython = sys.modules.get("IPython")
-    kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
-    request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}  # type: ignore[union-attr]
+    request = {} if (kernel := _kernel()) is None else kernel.get_parent()
     return request["header"]["msg_id"] if request.get("content", {}).get("allow_stdin") else None
+
+
+def is_batch_notebook() -> bool:
+    """Would what is shown now only end up in a notebook's saved output?"""
+    return _kernel() is not None and jupyter_request() is None
 
 
 class Notice:

@@ -4,6 +4,7 @@
 threads that use it at once leave them changed.
 """
 
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,12 +13,15 @@ from contextvars import ContextVar
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
-def speak(doubt: Warning, stacklevel: int) -> None:
-    """Like `warnings.warn`, unless this thread is inside `collected`."""
-    if (doubts := _collected.get()) is None:
-        warnings.warn(doubt, stacklevel=stacklevel + 1)
-    else:
+def speak(doubt: Warning) -> None:
+    """Warn at the line that called `rgl`, unless this thread is inside `collected`."""
+    if (doubts := _collected.get()) is not None:
         doubts.append(doubt)
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("rgl."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(doubt, stacklevel=level)
 
 
 @contextmanager

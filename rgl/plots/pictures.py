@@ -1,0 +1,38 @@
+"""Pictures of a problem."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from matplotlib.figure import Figure
+
+from ..checks import Matrix
+from .style import figure
+
+
+def flow(velocity: np.ndarray, title: str = "") -> Figure:
+    """Streamlines over the speed, for u[component, y, x] on a uniform grid over [-1, 1]²."""
+    fig, ax = figure()
+    points = np.linspace(-1, 1, velocity.shape[-1])
+    speed = ax.pcolormesh(points, points, np.hypot(*velocity), cmap="cividis", shading="gouraud")
+    ax.streamplot(
+        points, points, *velocity, color="white", linewidth=0.6, density=1.1, arrowsize=0.7
+    )
+    ax.set(xlabel="$x$", ylabel="$y$", aspect=1, xlim=(-1, 1), ylim=(-1, 1))
+    ax.set_title(title, parse_math=False)
+    ax.locator_params(nbins=4)
+    ax.grid(False)
+    fig.colorbar(speed, label="speed")
+    return fig
+
+
+def sparsity(A: Matrix, title: str = "") -> Figure:
+    """Where the nonzeros are, binned so that any size draws quickly."""
+    fig, ax = figure()
+    entries = sp.coo_array(A)
+    n, (rows, columns) = entries.shape[0], entries.nonzero()
+    counts = np.histogram2d(rows, columns, bins=min(n, 300), range=[(0, n)] * 2)[0]
+    ax.imshow(counts > 0, cmap="Greys", vmin=0, extent=(0, n, n, 0), interpolation="nearest")
+    ax.set(xlabel="column", ylabel="row")
+    ax.set_title(title, parse_math=False)
+    return fig

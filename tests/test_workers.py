@@ -1,0 +1,125 @@
+"""`compare` on pools and clusters."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+from test_mpi import mpiexec
+from test_store import cell
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from rgl.experiments import compare, stored_rows
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+
+# What a researcher's notebook holds. No worker could import it.
+NOTEBOOK = """
+import os, numpy as np, rgl, threadpoolctl
+def signs(size, n, rng):
+    return rng.choice([-1.0, 1.0], (size, n))
+def mine(A, B, sketch_size, rng):
+    if os.environ.get("KILL") and rng.bit_generator.seed_seq.entropy == 2:
+        os.kill(os.getpid(), 9)
+    return rgl.rgl_gmres(A, B, sketch=signs, sketch_size=sketch_size, rng=rng)
+def plate(side, rng):
+    return rgl.problems.lyapunov_operator(side), rng.standard_normal((side**2, 2))
+def run(**options):
+    grid = {"side": [10, 11], "sketch_size": [40, 60]}
+    return rgl.experiments.compare({"mine": mine}, {"plate": plate}, grid, seeds=4, **options)
+"""
+run = cell(NOTEBOOK, "run")
+
+
+def assert_as_serial(rows):
+    pd.testing.assert_frame_equal(rows.drop(columns="seconds"), run().drop(columns="seconds"))
+    assert (rows.status == "converged").all()
+
+
+def test_threads_keep_to_one_core_each():
+    both, seen = threading.Barrier(2, timeout=30), []
+
+    def method(A, B, rng):
+        from rgl.kernels import usable_threads
+
+        both.wait()
+        seen.append({usable_threads(), *(x["num_threads"] for x in threadpool_info())})
+        return B
+
+    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+        before = threadpool_info()
+        compare({"m": method}, {"p": [[1.0]]}, seeds=6, executor=pool)
+        assert (seen, threadpool_info()) == ([{1}] * 6, before)
+        assert_as_serial(run(executor=pool))
+
+
+@pytest.mark.slow
+@posix
+def test_a_process_pool_that_loses_a_worker(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        patch.setenv("KILL", "1")
+        with pytest.warns(UserWarning, match="BrokenProcessPool"):
+            broken = run(executor=pool, store=tmp_path)
+    assert broken.status.tolist() == ["converged"] * 2 + ["error"] * 14
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        assert_as_serial(rows := run(executor=pool, store=tmp_path))
+    assert rows.seconds[:2].equals(broken.seconds[:2])
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), rows)
+
+
+@pytest.mark.slow
+@posix
+def test_a_caller_that_is_killed(tmp_path):
+    script = f"{NOTEBOOK}\nrun(store={str(tmp_path)!r})"
+    killed = subprocess.run([sys.executable, "-c", script], env=os.environ | {"KILL": "1"})
+    assert killed.returncode == -signal.SIGKILL
+    finished = stored_rows(tmp_path).seconds
+    assert len(finished) == 2
+    assert_as_serial(rows := run(store=tmp_path))
+    assert rows.seconds[:2].equals(finished)
+
+
+@pytest.mark.slow
+@posix
+def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        assert_as_serial(run(executor=client.get_executor()))
+
+        def dies_once(A, B):
+            if not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                os.kill(os.getpid(), 9)
+            return B
+
+        rows = compare({"m": dies_once}, {"p": [[1.0]]}, executor=client.get_executor())
+    assert (rows.status.tolist(), (tmp_path / "died").exists()) == (["converged"], True)
+
+
+@pytest.mark.slow
+def test_mpi_workers(tmp_path):
+    (script := tmp_path / "script.py").write_text(f"""
+if __name__ == "__main__":  # so the workers do not define these for themselves
+    from mpi4py.futures import MPIPoolExecutor
+    exec({NOTEBOOK!r})
+    with MPIPoolExecutor() as pool:
+        run(executor=pool, store={str(tmp_path / "rows")!r})
+""")
+    mpiexec(script, "mpi4py.futures", cwd=ROOT)
+    assert_as_serial(stored_rows(tmp_path / "rows"))
+
+
+def test_what_cannot_travel_is_refused_at_once():
+    lock = threading.Lock()
+    with ProcessPoolExecutor(1) as pool, pytest.raises(ValueError, match="'m' cannot be sent"):
+        compare({"m": lambda A, B: lock}, {"p": [[1.0]]}, executor=pool)
