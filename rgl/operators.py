@@ -218,6 +218,12 @@ def is_operator(A: Any) -> bool:
     return hasattr(A, "shape") and hasattr(A, "matvec")
 
 
+def copied(value: Any) -> Any:
+    """A matrix that is cut off from changes to the one given. Anything else stays as it is."""
+    is_array = sp.issparse(value) or isinstance(value, list) or hasattr(value, "__array__")
+    return copy.deepcopy(value) if is_array and not is_operator(value) else value
+
+
 def is_function(A: Any) -> bool:
     """Is it only a function of blocks, whose size is unknown?"""
     return callable(A) and not is_operator(A)

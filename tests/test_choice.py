@@ -4,6 +4,8 @@ from math import inf
 from types import SimpleNamespace
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from rgl.automatic.choice import Wish, choose, last_resorts
 from rgl.automatic.facts import Look
@@ -122,6 +124,17 @@ def test_with_no_wish(case):
 )
 def test_with_a_wish(known, wish, expected):
     assert choose(known, wish, {}) is expected
+
+
+@pytest.mark.parametrize("wish", [Wish(), Wish("lu"), Wish("amg")], ids=lambda wish: wish.M)
+@given(
+    st.sampled_from([SMALL, PLANE, POISSON, HUGE, PIVOTING]),
+    st.dictionaries(st.sampled_from(Way), st.sampled_from([FAILED, BLAMED, Trial(1.0)])),
+)
+@example(HUGE, {Way.KEPT: FAILED})
+@example(HUGE, {SINGLE: BLAMED})
+def test_whatever_has_been_tried_a_solve_has_a_turn(wish, known, tried):
+    assert choose(known, wish, tried) or last_resorts(known, wish, tried)
 
 
 def test_no_analysis_is_asked_for_when_finishing_is_cheaper():

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import rgl
-from rgl.automatic import tuning
+from rgl.automatic import attempt, tuning
 from rgl.result import Cause
 
 EPS = np.finfo(float).eps
@@ -157,3 +157,17 @@ def test_a_nearly_empty_matrix_is_refused_for_its_empty_rows():
     with pytest.warns(rgl.ConvergenceWarning, match="approximates a least-squares"):
         X = rgl.solve(A[:5000, :5000], np.ones(5000)).X
     assert error(X, np.r_[1, 0.5, np.zeros(4998)]) < 1e-6
+
+
+def test_a_turn_that_finds_no_room_loses_nothing(monkeypatch):
+    def run(system, *args):
+        if system.M is None:
+            raise MemoryError
+        return real(system, *args)
+
+    real = attempt.run
+    monkeypatch.setattr(attempt, "run", run)
+    monkeypatch.setattr(tuning, "OUT_OF_REACH", np.inf)
+    result = quietly(*problem(300), rtol=1e-20)
+    assert result.relative_residual < 1e-14
+    assert "no room" in result.notes[-1]

@@ -47,6 +47,7 @@ def test_the_store_gives_the_same_table(tmp_path):
         "c = {}\ndef f(A, B): return c * B",
         "c = np.full(3, {})\ndef g(): return c\ndef f(A, B): return [g() for _ in B]",
         "f = (lambda c: lambda A, B: c * B)({})",
+        "def f(A, B): return f.c * B\nf.c = {}",
         "def f(A, B, c={}): return c * B",
         "import functools\nf = functools.partial(rgl.gl_gmres, restart={})",
         "import functools\n@functools.cache\ndef g(): return {}\ndef f(A, B): return g() * B",

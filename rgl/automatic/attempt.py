@@ -45,7 +45,13 @@ class Attempt:
         best, monitor = None, self.monitor
         for setup in self.search.turns(self.system.B.shape[1], monitor.progress):
             first_step, before = monitor.steps, 1.0 if best is None else best.relative_residual
-            result = self._turn(setup, best)
+            try:
+                result = self._turn(setup, best)
+            except MemoryError:  # factors that were built on the way may have taken the room
+                if best is None:
+                    raise
+                note = f"There was no room for a further turn, with {setup.way.words}."
+                return replace(best, notes=(*best.notes, note))
             result = replace(result, notes=(*setup.reasons, *result.notes))
             best = self.ranking.better(best, result)
             if _is_halted(result, setup) and best.cause is None:

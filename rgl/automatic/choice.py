@@ -37,10 +37,10 @@ def choose(facts: Facts, wish: Wish, tried: Tried) -> Way | Look | None:
         return Way.KEPT
     if wish.is_fixed:
         return next(way for way in Way if way.traits.name == wish.M)
-    if wish.M == "lu":
-        return _next_factors(facts, wish, tried)
-    if _is_blamed(tried):
-        return _next_factors(facts, wish, tried) or _cheapest(tried)
+    if wish.M == "lu" or _is_blamed(tried):
+        step = _next_factors(facts, wish, tried) or _cheapest(tried)
+        if step is not None or wish.M == "lu":
+            return step
     if _met_zero_pivot(tried) and facts.may_regularise:  # which needs no preconditioner
         return Way.NONE
     if facts.is_sparse:
@@ -140,7 +140,8 @@ def last_resorts(facts: Facts, wish: Wish, tried: Tried) -> list[Way]:
     """
     if wish.is_fixed:
         return []
-    if wish.M == "lu" and not tried:  # none seems to fit: let it say what it needs
+    if wish.M == "lu" and not any(way.is_factorisation for way in tried):
+        # None seems to fit. Let it say what it needs.
         return [Way.DOUBLE_FRONTS if facts.prefers_fronts else Way.SUPERLU]
     working = [way for way in tried if tried[way].works]
     built = [way for way in tried if tried[way].was_built]

@@ -5,11 +5,9 @@ from __future__ import annotations
 import copy
 from typing import Any, Unpack
 
-import scipy.sparse as sp
-
 from .. import checks
 from ..checks import Matrix
-from ..operators import OperatorLike, is_operator
+from ..operators import OperatorLike, copied
 from ..preconditioners import PreconditionerLike
 from ..result import Result, reported
 from ..runtime.monitor import Callback
@@ -87,8 +85,8 @@ class Solver:
     ) -> None:
         if columns is not None:
             columns = checks.whole_number("columns", columns, 1)
-        settings = Settings().overridden({name: _copied(x) for name, x in options.items()})
-        self._engine = Engine(_copied(A), settings, columns, tuning.MANY_COLUMNS).prepared()
+        settings = Settings().overridden({name: copied(x) for name, x in options.items()})
+        self._engine = Engine(copied(A), settings, columns, tuning.MANY_COLUMNS).prepared()
         self._is_conjugated = False  # does it stand for the conjugate of the engine's matrix?
 
     def solve(self, B: Matrix, X0: Matrix | None = None, **options: Unpack[Keywords]) -> Result:
@@ -113,7 +111,7 @@ class Solver:
         The factors or the hierarchy are tried on one column, and kept if that is cheaper than to
         build anew. New factors take the same analysis, if it has a place for every entry.
         """
-        return self._around(self._engine.updated(_copied(A), self._is_conjugated), False)
+        return self._around(self._engine.updated(copied(A), self._is_conjugated), False)
 
     def __repr__(self) -> str:
         search = self._engine.search
@@ -137,9 +135,3 @@ class Solver:
         solver = copy.copy(self)
         solver._engine, solver._is_conjugated = engine, is_conjugated
         return solver
-
-
-def _copied(value: Any) -> Any:
-    """A matrix that later changes to the user's cannot reach. Anything else stays as it is."""
-    is_array = sp.issparse(value) or isinstance(value, list) or hasattr(value, "__array__")
-    return copy.deepcopy(value) if is_array and not is_operator(value) else value

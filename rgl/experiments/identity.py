@@ -114,7 +114,8 @@ def _of_code(value: Any) -> Any:
         if _is_library(value.__globals__.get("__name__")):
             is_made_anew = "<locals>" in value.__code__.co_qualname
             return value.__module__, value.__qualname__, captured if is_made_anew else None
-        return value.__code__, value.__defaults__, value.__kwdefaults__, captured, _globals(value)
+        own = value.__defaults__, value.__kwdefaults__, vars(value)
+        return value.__code__, own, captured, _globals(value)
     inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)  # Numba, a cache
     return [inner] if isinstance(inner, FunctionType) else None
 

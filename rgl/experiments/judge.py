@@ -1,6 +1,5 @@
 """One row of `compare`: call the method, and judge what it returns by the true residual."""
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..gmres.system import System
+from ..operators import copied
 from ..process.clock import Stopwatch
 from ..result import ConvergenceWarning, Result, Status, relative
 from ..runtime import doubts
@@ -59,12 +59,12 @@ class Call:
             return failure(error)
 
     def _judged(self, problem: Problem) -> Fields:
-        A, B = _own(problem.A), _own(problem.B)
-        options, notes = {name: _own(value) for name, value in self.options.items()}, []
+        A, B = copied(problem.A), copied(problem.B)
+        options, notes = {name: copied(value) for name, value in self.options.items()}, []
         if self.seed is not None:
             options["rng"] = np.random.default_rng(self.seed)
         if problem.X0 is not None and self.takes_X0:
-            options["X0"] = _own(problem.X0)
+            options["X0"] = copied(problem.X0)
         elif problem.X0 is not None:
             notes.append("It was not given the problem's X0.")
         elif self.needs_X0:
@@ -89,12 +89,6 @@ class Call:
 
 def failure(error: Exception) -> Fields:
     return {"status": "error", "notes": f"{type(error).__name__}: {error}"}
-
-
-def _own(value: Any) -> Any:
-    """A copy of an array, which the method may do with as it likes."""
-    is_array = sp.issparse(value) or isinstance(value, list) or hasattr(value, "__array__")
-    return copy.deepcopy(value) if is_array and not hasattr(value, "matvec") else value
 
 
 def _read(returned: Any) -> tuple[Any, Fields]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from ..process.notice import is_batch_notebook
+from ..process.notice import is_batch_notebook, is_watched
 from ..runtime import doubts
 from ..runtime.files import StrPath
 from ..runtime.machine import hardware, versions
@@ -16,6 +16,7 @@ from .store import Fields, Store
 from .workers import Crew, Parcel
 
 QUIET_SECONDS = 2  # a run that ends sooner shows no progress bar
+LOGGED_SECONDS = 10  # between two states of a bar that goes to a file
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def run(
             crew.submit(partial(_measured, task.compute), parcel, deliver)
 
     options = {"unit": "row", "delay": QUIET_SECONDS, "leave": False}
+    options["mininterval"] = 0.1 if is_watched() else LOGGED_SECONDS
     with tqdm(total=total, disable=is_batch_notebook(), **options) as bar, Crew(executor) as crew:
         for group in groups:
             start(*group)

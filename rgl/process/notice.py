@@ -25,6 +25,13 @@ def is_batch_notebook() -> bool:
     return _kernel() is not None and jupyter_request() is None
 
 
+def is_watched() -> bool:
+    """Is someone looking, on a terminal or in Jupyter?"""
+    with suppress(AttributeError, ValueError):  # the stream may be absent or closed
+        return jupyter_request() is not None or sys.stderr.isatty()
+    return False
+
+
 class Notice:
     def __init__(self, text: str) -> None:
         self.text = text
@@ -50,6 +57,6 @@ class Notice:
             self._output.update({"text/plain": ""}, raw=True)
 
     def _write(self, text: str) -> None:
-        with suppress(AttributeError, OSError, ValueError):  # the stream may be absent or closed
-            if sys.stderr.isatty():
+        if is_watched():
+            with suppress(OSError):
                 print(text, end="", file=sys.stderr, flush=True)
