@@ -17,7 +17,7 @@ STORED = 10_000
 
 
 def _plate(rng: np.random.Generator) -> tuple[Any, np.ndarray]:
-    return rgl.problems.lyapunov_operator(64), rng.standard_normal((64 * 64, 9))
+    return rgl.problems.lyapunov_operator(56), rng.standard_normal((56 * 56, 8))
 
 
 def _nothing(A: Any, B: np.ndarray, rng: Any) -> tuple[np.ndarray, np.ndarray]:

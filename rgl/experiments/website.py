@@ -62,10 +62,10 @@ class Page:
         )
         return found[1] if found else ""
 
-    def files(self, suffix: str) -> list[str]:
+    def files(self, *suffixes: str) -> list[str]:
         folder = self.path.parent
-        beside = (p for p in folder.glob(f"*{suffix}") if p.name.startswith(f"{self.name}_"))
-        found = [*beside, *self.path.with_suffix("").glob(f"*{suffix}")]
+        beside = (p for p in folder.glob("*") if p.name.startswith(f"{self.name}_"))
+        found = (p for p in (*beside, *self.path.with_suffix("").glob("*")) if p.suffix in suffixes)
         return sorted(p.relative_to(folder).as_posix() for p in found)
 
 
