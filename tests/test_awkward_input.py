@@ -205,6 +205,7 @@ def test_a_sketch_smaller_than_the_cycle(kind, size):
 
 
 @pytest.mark.parametrize("theta", [np.zeros((40, N)), np.eye(40, N), np.ones((40, N))])
+@pytest.mark.filterwarnings("ignore:your own sketch")
 def test_a_blind_sketch_is_replaced(theta):
     assert relative_residual(A, B, rgl.rgl_gmres(A, B, sketch=theta, rng=0).X) <= 1e-8
 

@@ -40,9 +40,9 @@ forks.in_each_child(lambda: _restore(_limits))  # the threads that would have do
 
 
 @contextmanager
-def _serial_here() -> Iterator[None]:
+def _serial_here(libraries: list[Any]) -> Iterator[None]:
     """MKL and OpenMP keep a limit for each thread, and OpenBLAS otherwise one for the process."""
-    limits = [(x, count) for x in _libraries() if (count := x.num_threads) not in (None, 1)]
+    limits = [(x, count) for x in libraries if (count := x.num_threads) not in (None, 1)]
     _limits.extend(limits)
     try:
         for library, _ in limits:
@@ -56,7 +56,7 @@ def _serial_here() -> Iterator[None]:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    with _lock(), _serial_here():
+    with _lock(), _serial_here(_libraries()):
         yield
 
 
@@ -66,10 +66,14 @@ _while_any_works = ExitStack()
 
 @contextmanager
 def one_core() -> Iterator[None]:
-    """For a worker of a pool: no helpers, and serial BLAS until the last such worker has left."""
+    """For a worker of a pool: no helpers, and serial libraries until the last such worker has left.
+
+    The user's code may have loaded another BLAS, or OpenMP, so they are looked for anew.
+    """
+    libraries = list(ThreadpoolController().lib_controllers)
     with _lock():
         _workers.append(None)
-        _while_any_works.enter_context(_serial_here())
+        _while_any_works.enter_context(_serial_here(libraries))
     try:
         with alone():
             yield
@@ -86,7 +90,7 @@ def each_blas(
     """`each`, for a task that calls BLAS."""
 
     def serial(*job: Any) -> T:
-        with _serial_here():
+        with _serial_here(_libraries()):
             return task(*job)
 
     with serial_blas():
