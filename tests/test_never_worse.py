@@ -144,10 +144,14 @@ def test_factors_are_spared_only_a_tolerance_that_is_out_of_reach(reach, last, m
     assert last in repr(solver)
 
 
-def test_tied_nodes():
+@pytest.mark.parametrize("compliance", [0, 1e-9])
+def test_tied_nodes_get_factors_whose_fill_is_counted(compliance):
     A = hard_systems.tied_plate(9000)
+    A -= sp.diags_array(compliance * (A.diagonal() == 0))
     B = normal(np.random.default_rng(0), (A.shape[0], 2))
-    assert relative_residual(A, B, rgl.solve(A, B).X) <= 1e-8
+    result = rgl.solve(A, B)
+    assert "multifrontal" in result.notes[0]
+    assert relative_residual(A, B, result.X) <= 1e-8
 
 
 def test_a_nearly_empty_matrix_is_refused_for_its_empty_rows():

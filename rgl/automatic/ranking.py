@@ -44,7 +44,7 @@ class Ranking:
         tie = tuning.ROUNDINGS if is_noise else tuning.TIE
         if old.converged or max(first, second) <= tie * min(first, second):
             return min(old, new, key=self._flaws)
-        return old if first < second else new
+        return new if second < first else old
 
     def _flaws(self, result: Result) -> tuple[float, ...]:
         """What decides between like residuals, the weightiest first. With none, the older stays."""

@@ -7,6 +7,7 @@ Those that say which factorisation suits a matrix are in `preconditioners/comple
 MANY_COLUMNS = 1000  # what a Solver expects, if it is not told
 MEMORY_SHARE = 0.7  # of the free memory that factors may take; B can go in batches
 ILU_BYTES = 200  # for each entry of an incomplete factorisation, with SuperLU's room to grow
+FULLEST_DROP, FULLEST_FILL = 1e-12, 100  # an ILU with these is as good as complete
 DOMINANT = 2.02  # a row's sizes over its diagonal's: up to this, multigrid needs a dozen steps
 SMOOTHED = 4.1  # and up to this Gauss-Seidel smooths it, as it does for quadratic elements
 MOST_ROWS = 0.9  # of the rows must be so; a boundary may differ
@@ -16,7 +17,6 @@ LIKE_UNITS = 2  # a diagonal that varies by no more than this factor shows no un
 SPECTRUM_STEPS = 20  # of Arnoldi, from which the eigenvalues of an operator are estimated
 CLUSTER = 0.5  # of its centre's size: the radius in which GMRES gains that factor at each step
 SURELY_QUICK = 0.05  # seconds; with a rough cost below this, regularising needs no count
-FULLEST_DROP, FULLEST_FILL = 1e-12, 100  # an ILU with these is as good as complete
 LONG_MESH = 20  # levels of a breadth-first search, beyond which Jacobi cannot cross a mesh in time
 
 # The choice
@@ -46,9 +46,10 @@ RESTART, LONG_RESTART = 30, 300  # the second is for the last resort, and for bl
 FACTOR_RESTART = 10  # with factors, GMRES needs few steps, and keeps two blocks for each
 STALL = 0.5  # while there is another way to try, a cycle must lower the residual this much
 SINGLE_STALL = 0.05  # and with none, single precision gives way to double below this gain
-CREEP = 0.01  # and where A is singular or rounding is in the way, the last must gain this much
+CREEP = 0.01  # the least gain of a last resort, if A is singular or rounding is in the way
 TIE = 1.01  # residuals within this factor are as good as each other, so the smaller X is taken
-FINE, OUT_OF_REACH = 1e-10, 10  # rounding error below the first, so many times the tolerance: stop
+FINE = 1e-10  # a relative residual below this, if it is rounding error, is no fault of the way
+OUT_OF_REACH = 10  # and if it is still so many times the tolerance, no other way could meet that
 DIRECT_STEPS = 4  # additions of M R to X, before GMRES takes over
 DIRECT_GAIN = 1e-3  # if adding M R does this well, a step of GMRES could do no better
 SINGLE_FROM = 2**20  # bytes in a block; for less, single-precision cycles are not worth compiling
@@ -62,7 +63,7 @@ ROUNDINGS = 4  # times eps |A| |x| is the most error that computing A x is taken
 NULL = 1e-14  # a singular value this far below the largest may be rounding error
 NULL_PASS = 1e-10  # of A w that each of the two solves for a null vector w leaves
 NULL_ROUNDINGS = 2  # assembly is taken to leave errors of up to so many eps in the entries of A
-NULL_ERRORS = 1e-20  # the product of the errors in two null vectors, each near NULL_PASS at worst
+NULL_ERRORS = 1e-20  # what the errors of two null vectors, each up to NULL_PASS, leave in uᴴ A w
 NULLITIES = (8, 64)  # null vectors that are looked for at first, and at most
 NULL_CORE = 0.5  # of its largest entry: those of a null vector above this are no mere error
 NULL_BLOCKS = 12  # of that width, which looking for them holds at once

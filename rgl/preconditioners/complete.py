@@ -88,11 +88,17 @@ class Sparsity:
 
     @cached_property
     def prefers_fronts(self) -> bool:
-        if self.A.shape[0] <= SMALL or self.rough_seconds <= QUICK:
+        if self.A.shape[0] <= SMALL:
             return False
-        if self.rough_seconds <= QUICK_IF_PLATE and self._is_scalar_plate:
-            return False
-        return self.suits_fronts
+        is_quick = self.rough_seconds <= QUICK or (
+            self.rough_seconds <= QUICK_IF_PLATE and self._is_scalar_plate
+        )
+        return (not is_quick or self._may_pivot_on_a_dense_row) and self.suits_fronts
+
+    @property
+    def _may_pivot_on_a_dense_row(self) -> bool:
+        """SuperLU would then fill in without limit, however thin the mesh is."""
+        return bool(dense_rows(self.A).any() and self.scaling.is_weak.any())
 
     @property
     def _is_scalar_plate(self) -> bool:
