@@ -147,7 +147,7 @@ def test_factors_are_spared_only_a_tolerance_that_is_out_of_reach(reach, last, m
 @pytest.mark.parametrize("compliance", [0, 1e-9])
 def test_tied_nodes_get_factors_whose_fill_is_counted(compliance):
     A = hard_systems.tied_plate(9000)
-    A -= sp.diags_array(compliance * (A.diagonal() == 0))
+    A -= sp.diags_array(compliance * (A.diagonal() == 0), dtype=float)
     B = normal(np.random.default_rng(0), (A.shape[0], 2))
     result = rgl.solve(A, B)
     assert "multifrontal" in result.notes[0]

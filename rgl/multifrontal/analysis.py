@@ -16,7 +16,7 @@ from .schedule import Schedule, Subtree, cut, quickest
 SWEEP_PIECES = 10  # enough subtrees for some eight threads
 CALL = 3e4  # a front's calls and bookkeeping take as long as so many operations
 MOVE = 30  # and so does adding one entry of an update to the parent
-GROWTH = 3  # times the work of the order as it was found, which a delay may lead to
+GROWTH = 10  # times the work of the order as it was found, which a delay may lead to
 
 
 @dataclass(frozen=True, eq=False)
