@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..operators import Operator
-from ..preconditioners.base import SingularError
 from ..process import forks
 from . import probes, trials
 from .building import Request
@@ -143,7 +142,7 @@ class Search:
         except (ValueError, MemoryError) as error:
             if self.wish.M != "auto":
                 raise
-            return trials.of_a_refusal(error, isinstance(error, SingularError))
+            return trials.of_a_refusal(error)
         if self.wish.is_fixed or not way.traits.trial_steps:
             return Trial(0.0)
         return trials.of_a_new(way, M, self.facts)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..gmres.system import System
 from ..operators import Operator
+from ..preconditioners.base import SingularError
 from . import probes, tuning, verdict
 from .facts import Facts
 from .probes import BRIEF, Effort, Inexact
@@ -47,9 +48,9 @@ def can_price(way: Way, facts: Facts) -> bool:
     return facts.is_dense if way is Way.DENSE_LU else facts.is_sparse
 
 
-def of_a_refusal(error: Exception, is_singular: bool) -> Trial:
+def of_a_refusal(error: Exception) -> Trial:
     """For a preconditioner that could not be built."""
-    if is_singular:
+    if isinstance(error, SingularError):
         return Trial(was_built=False, met_zero_pivot=True, sensitivity=Sensitivity(None, True))
     return Trial(was_built=False, note=f"Passed over a preconditioner: {str(error).split(';')[0]}.")
 
