@@ -73,13 +73,15 @@ def compare(
     )
     plan.identify(bool(store), must_travel=not isinstance(executor, ThreadPoolExecutor | None))
     rows = loop.run(plan.groups(), store, plan.count(), executor, plan.layout)
-    if failed := [row for row in rows if row["status"] == "error"]:
-        first = "{method} on {problem}: {notes}".format_map(failed[0])
-        speak(UserWarning(f"{len(failed)} of {len(rows)} rows ended in an error. First, {first}"))
-    if warned := [row for row in rows if row.get("warned")]:
-        first = "{method} on {problem}: {notes}".format_map(warned[0])
-        speak(UserWarning(f"{len(warned)} of {len(rows)} rows gave a warning. First, {first}"))
+    _warn_of([row for row in rows if row["status"] == "error"], len(rows), "ended in an error")
+    _warn_of([row for row in rows if row.get("warned")], len(rows), "gave a warning")
     return as_comparison(rows, [plan.layout])
+
+
+def _warn_of(rows: list[Fields], total: int, what: str) -> None:
+    if rows:
+        first = "{method} on {problem}: {notes}".format_map(rows[0])
+        speak(UserWarning(f"{len(rows)} of {total} rows {what}. First, {first}"))
 
 
 class _Plan:
@@ -136,9 +138,8 @@ class _Plan:
 
     def _runs(self, of_problem: Choice) -> Iterator[tuple[Entry, Choice, int | None]]:
         for method in self.methods:
-            for choice in self._choices(
-                method.takes | {"rtol"}, of_problem
-            ):  # the judge takes rtol
+            takes = method.takes | {"rtol"}  # the judge takes rtol
+            for choice in self._choices(takes, of_problem):
                 for seed in self.seeds if "rng" in method.takes else [None]:
                     yield method, choice, seed
 
