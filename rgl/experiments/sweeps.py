@@ -49,8 +49,9 @@ def linear_sweep(
     RGl-GMRES runs for each seed, if `seed` is a sequence. `labels` are further columns, such as
     the parameters that made A. Rows are kept in, and taken from, the folder `store`.
     """
-    exact: list[tuple[int | None, Any]] = [(None, _seeds(seed)[0])] * (stop == "true")
-    cases = exact + [(size, one) for size in sketch_sizes for one in _seeds(seed)]
+    seeds = _seeds(seed)
+    exact: list[tuple[int | None, Any]] = [(None, seeds[0])] * (stop == "true")
+    cases = exact + [(size, one) for size in sketch_sizes for one in seeds]
     solve = partial(linear_row, sketch=sketch, restart=restart, tolerance=tolerance, stop=stop)
 
     def groups() -> Iterator[Group]:
@@ -108,8 +109,9 @@ def lyapunov_sweep(
     shared = {"problem": "lyapunov", "n": n, "s": s, "sketch": sketch}
     shared |= {"restart": most, "tolerance": tolerance, "stop": "true"}
     task = _Tasks(shared, (A, B), labels, store)
-    cases: list[tuple[str, int | None, Any]] = [("dense", None, _seeds(seed)[0])]
-    cases += [(form, l, one) for form in forms for l in sketch_sizes for one in _seeds(seed)]
+    seeds = _seeds(seed)
+    cases: list[tuple[str, int | None, Any]] = [("dense", None, seeds[0])]
+    cases += [(form, l, one) for form in forms for l in sketch_sizes for one in seeds]
     tasks = [task(l, one, partial(compute, form, l, one), form=form) for form, l, one in cases]
     return as_table(loop.run([(None, tasks)], store, len(tasks)))
 
@@ -129,7 +131,7 @@ class _Tasks:
         self.shared, self.labels, self.fingerprint = shared, dict(labels or {}), _fingerprint(data)
         self.data = identity.key("the problem", data) if store else ""
         self.sketch = identity.key("the sketch", shared["sketch"]) if store else ""
-        self.trusts_fingerprint = not any(map(_hides_rows, data))
+        self.trusts_fingerprint = bool(store) and not any(map(_hides_rows, data))
 
     def __call__(
         self, size: int | None, seed: Any, compute: Callable[[Any], Fields], **more: Any
