@@ -1,4 +1,4 @@
-"""Where a notebook's cavity or control model comes from."""
+"""Where an experiment's system or control model comes from."""
 
 from __future__ import annotations
 
@@ -39,6 +39,18 @@ def cavity_source(
         if np.allclose(read_matrix(path, "xy"), grid):
             velocity = read_matrix(path, "flowsol")[: 2 * m * m].reshape(2, m, m)
     return Cavity(A, velocity, f"{'your' if export else 'the bundled'} IFISS export {path.name}")
+
+
+def papers_system(level: int | None, s: int) -> tuple[Any, np.ndarray, np.ndarray]:
+    """A, B and X0 as the notebooks draw them: the cavity at that `level`, or else Example 2."""
+    rng = np.random.default_rng([0, s])
+    if level:
+        A = cavity_source(level).A
+        solution, X0 = rng.random((2, A.shape[0], s))
+        return A, A @ solution, X0
+    A = problems.convection_diffusion()
+    shape = A.shape[0], s
+    return A, rng.standard_normal(shape) + 1j * rng.standard_normal(shape), rng.random(shape)
 
 
 def model_source(path: str, n0: int) -> tuple[Any, np.ndarray, np.ndarray, Any]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import problems, textbook
 from ..gmres import gl_gmres, rgl_gmres
+from ..lyapunov import solve_lyapunov
 from ..result import Result
 from ..runtime.files import StrPath, bundled
 from . import loop
@@ -18,9 +19,9 @@ from .sources import cavity_source
 from .store import Fields, stored_rows
 
 RESTART, ROUNDS = 30, 5
-TEXTBOOK_ROUNDS = 2  # each takes minutes
 SIZES = 20, 50, 100  # the paper's l
 SHAPES = {7: (50, 100, 200, 300), 8: (10, 20, 30), None: (50, 100, 150)}  # by the cavity's level
+DENSE_GRID, DENSE_SIZES = 40, (20, 60, 100)  # Table 5, small enough to be timed in rounds
 _PAPERS = partial(rgl_gmres, sketch="gaussian", stop="sketched", rng=0)
 METHODS: dict[str, Callable[..., Result]] = {
     "gl": gl_gmres,
@@ -64,8 +65,7 @@ def _textbook_rounds(A: Any, B: np.ndarray) -> Fields:
     sketches: dict[str, Any] = {"gl": None}
     sketches |= {f"gaussian {l}": rng.normal(0, l**-0.5, (l, len(B))) for l in SIZES}
     rounds = [
-        [textbook_step_seconds(A, B, theta) for theta in sketches.values()]
-        for _ in range(TEXTBOOK_ROUNDS)
+        [textbook_step_seconds(A, B, theta) for theta in sketches.values()] for _ in range(ROUNDS)
     ]
     return dict(zip(sketches, zip(*rounds, strict=True), strict=True))
 
@@ -73,7 +73,7 @@ def _textbook_rounds(A: Any, B: np.ndarray) -> Fields:
 def measure(store: StrPath, plain: bool = False) -> None:
     """Store a row for each shape, for the tuned solvers or the `plain` ones of `rgl.textbook`.
 
-    Either takes up to a quarter of an hour, on an idle machine.
+    Either takes up to 20 minutes, on an idle machine.
     """
     rounds = _textbook_rounds if plain else _tuned_rounds
     for level, widths in SHAPES.items():
@@ -88,6 +88,23 @@ def measure(store: StrPath, plain: bool = False) -> None:
             }
             B = A @ np.random.default_rng(0).random((A.shape[0], s))
             loop.run([(B, [Task(parameters, partial(rounds, A))])], store, 1)
+
+
+def _dense_rounds(A: Any, B: np.ndarray) -> Fields:
+    solve = partial(solve_lyapunov, A, B, rtol=1e-7, restart=8 * DENSE_GRID, orthogonalise="full")
+    methods = {"gl": partial(solve, method="gl")}
+    for l in DENSE_SIZES:
+        methods[f"gaussian {l}"] = partial(solve, sketch="gaussian", sketch_size=l, rng=0)
+    rounds = [[method().seconds for method in methods.values()] for _ in range(ROUNDS)]
+    return dict(zip(methods, zip(*rounds, strict=True), strict=True))
+
+
+def measure_lyapunov(store: StrPath) -> None:
+    """Store the times of whole, unrestarted solves by Algorithm 3, and by Gl-GMRES beside it."""
+    A = problems.lyapunov_operator(DENSE_GRID)
+    B = np.random.default_rng(0).random((A.shape[0], 50))
+    parameters = {"problem": "lyapunov", "n": len(B), "s": B.shape[1], "method": "solves"}
+    loop.run([(B, [Task(parameters, partial(_dense_rounds, A))])], store, 1)
 
 
 def speed_ups(store: StrPath = "", plain: bool = False) -> pd.DataFrame:
