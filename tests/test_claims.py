@@ -70,7 +70,7 @@ def test_the_true_stop_is_the_stated_one():
 
 def test_draws_are_stored_and_a_stall_is_cut_short(tmp_path, monkeypatch):
     A, B = problem(300, 2)
-    monkeypatch.setattr(draws, "_system", lambda *_: (A, B, 0 * B))
+    monkeypatch.setattr(draws, "papers_system", lambda *_: (A, B, 0 * B))
     monkeypatch.setattr(draws, "SEEDS", 2)
     monkeypatch.setattr(draws, "SIZES", (16, 100))
     rows = draws.sweep(tmp_path, (2,))

@@ -150,6 +150,21 @@ def test_the_site_folds_only_set_up_plotting_and_solutions(tmp_path):
     assert re.findall(r"\w+_code", unfolded) == ["parameters_code", "finding_code"]
 
 
+def test_the_index_says_which_numbers_are_stored(tmp_path):
+    def origins(*new):
+        website.write_site(tmp_path, [tmp_path / f"{name}.ipynb" for name in new], {})
+        return re.findall(r'"origin">(.*?)<', (tmp_path / "index.html").read_text(encoding="utf-8"))
+
+    for name, store_given in ("report", ""), ("sensitivity", "<mine>"), ("the_bound", ""):
+        metadata = {"papermill": {"parameters": {"store": store_given}}}
+        nbformat.write(nbformat.v4.new_notebook(metadata=metadata), tmp_path / f"{name}.ipynb")
+    report, survey, lesson = origins("report", "sensitivity", "the_bound")
+    assert "computed none" in report
+    assert "rows in &lt;mine&gt;" in survey
+    assert lesson == "Computed by this run."
+    assert "an earlier run" in origins("report")[-1]
+
+
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
     table = pd.DataFrame({"=notes": ["=1+1", "@x", "-cmd", "-1.5", "a=b"], "x": -np.arange(5.0)})
     experiments.Output(tmp_path, "some").table("rows", table)

@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..gmres import gl_gmres, rgl_gmres
 from ..result import Result
-from ..runtime.files import StrPath
+from ..runtime.files import StrPath, bundled
 from .comparison import compare
 from .sources import papers_system
+from .store import stored_rows
 
 SIZES, STOPS, TOLERANCE = [20, 50, 100], ["sketched", "true"], 1e-12
 MOST_STEPS = 12_000  # half as many again as Gl-GMRES needs in any table with restart 30
@@ -64,3 +66,19 @@ def run(store: StrPath, plan: dict[int, Case] = PLAN) -> None:
             for restart in case.restarts:  # so that the times of one ratio are taken together
                 grid = {"restart": [restart], "sketch_size": SIZES, "stop": STOPS}
                 compare(methods, problem, grid, seeds=[seed], rtol=TOLERANCE, store=store)
+
+
+def against_gl(store: StrPath = "") -> pd.DataFrame:
+    """Each run of RGl-GMRES, beside that of Gl-GMRES in the same round. By default, ours."""
+    rows = stored_rows(store or bundled("data/restarts")).drop(columns=["history", "products"])
+    rows = rows.assign(table=rows.problem.str.removeprefix("Table ").astype(int))
+    same_round = ["table", "restart", "seed"]
+    measures = ["status", "iterations", "seconds", "relative_residual"]
+    exact = rows.loc[rows.method == "gl", [*same_round, *measures]]
+    pairs = rows[rows.method == "rgl"].merge(exact, on=same_round, suffixes=("", "_gl"))
+    pairs = pairs.assign(
+        steps=(pairs.iterations / pairs.iterations_gl).astype(float),
+        gain=pairs.seconds_gl / pairs.seconds,
+        excess=pairs.relative_residual / pairs.relative_residual_gl,
+    )
+    return pairs.sort_values(["table", "restart", "stop", "sketch_size", "seed"], ignore_index=True)

@@ -108,13 +108,21 @@ def measure_lyapunov(store: StrPath) -> None:
 
 
 def speed_ups(store: StrPath = "", plain: bool = False) -> pd.DataFrame:
-    """A Gl step over each other method's: the median of the rounds, and the least and the most."""
-    rows = stored_rows(store or bundled("data/textbook-steps" if plain else "data/steps"))
+    """Gl's time over each other method's: the median of the rounds, and the least and the most.
+
+    Without a `store`, the rows are those that released notebooks check their sentences against.
+    """
+    rows = stored_rows(store or bundled("data/released/textbook-steps" if plain else "data/steps"))
     records = []
     for row in rows.to_dict("records"):
-        for method in [name for name in METHODS if name != "gl" and name in row]:
+        for method in [name for name in row if name != "gl" and isinstance(row[name], list)]:
             ratios = np.divide(row["gl"], row[method])
-            case = {name: row[name] for name in ("problem", "n", "s")}
+            case = {name: row[name] for name in ("problem", "n", "s")} | {"rounds": len(ratios)}
             spread = {"low": ratios.min(), "median": np.median(ratios), "high": ratios.max()}
             records.append(case | {"variant": method, "gl_seconds": np.median(row["gl"])} | spread)
     return pd.DataFrame(records).sort_values(["problem", "n", "s"], kind="stable")
+
+
+def ours(name: str) -> pd.DataFrame:
+    """The `speed_ups` of "steps", "textbook-steps" or "lyapunov-times"."""
+    return speed_ups(bundled(f"data/{name}"))

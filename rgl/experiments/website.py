@@ -25,6 +25,7 @@ from ..runtime.files import atomic
 
 # The index opens with the cells tagged "finding" in these notebooks.
 FINDINGS = ("report", "sensitivity", "the_bound", "when_sketching_lies", "global_or_block")
+STORED = ("report", "sensitivity")  # these show stored rows, and the others solve as they run
 # nbconvert makes these from a heading's text, which may hold a formula.
 ANCHOR = re.compile(r'(?<=<h\d) id="[^"]*"|<a class="anchor-link".*?</a>')
 # Code and an escaped dollar come first, since a dollar in them begins no formula.
@@ -39,6 +40,14 @@ FORMULA = re.compile(
 class Page:
     path: Path  # of the notebook
     cells: list[Any]
+    parameters: dict[str, Any]  # that papermill gave it
+    is_new: bool  # or an earlier run left it in the folder
+
+    @classmethod
+    def read(cls, path: Path, is_new: bool) -> "Page":
+        notebook = nbformat.read(path, 4)
+        parameters = notebook.metadata.get("papermill", {}).get("parameters", {})
+        return cls(path, notebook.cells, parameters, is_new)
 
     @property
     def name(self) -> str:
@@ -61,6 +70,16 @@ class Page:
             else None
         )
         return found[1] if found else ""
+
+    @property
+    def origin(self) -> str:
+        """Who made the numbers of its findings."""
+        if self.name not in STORED:
+            return f"Computed by {'this run' if self.is_new else 'an earlier run in this folder'}."
+        if store := self.parameters.get("store"):
+            theirs = " Timed rounds and the second reading come with rgl." * (self.name == "report")
+            return f"From the rows in {store}, which this run or an earlier one computed.{theirs}"
+        return "Stored results that come with rgl. This run drew them, and computed none of them."
 
     def files(self, *suffixes: str) -> list[str]:
         folder = self.path.parent
@@ -104,8 +123,9 @@ def write_site(
     folder: Path, finished: Iterable[Path], parts: Mapping[str, tuple[str, ...]]
 ) -> None:
     """Pages for the `finished` notebooks and for those of earlier runs, and the index."""
+    new = set(finished)
     earlier = (path for path in folder.glob("*.ipynb") if path.with_suffix(".html").exists())
-    pages = {p.stem: Page(p, nbformat.read(p, 4).cells) for p in sorted({*finished, *earlier})}
+    pages = {path.stem: Page.read(path, path in new) for path in sorted({*new, *earlier})}
     others = tuple(name for name in pages if not any(name in names for names in parts.values()))
     contents = {
         part: [pages[name] for name in names if name in pages]
