@@ -3,7 +3,8 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
-.PHONY: reproduce paper lab lint check test test-processors test-browser benchmark notebooks lock
+.PHONY: reproduce paper lab lint check test test-processors test-browser benchmark notebooks
+.PHONY: paper-figures measure lock
 
 reproduce: $(READY)
 	$(BIN)/rgl reproduce $(ARGS)
@@ -44,9 +45,21 @@ benchmark: $(READY)
 
 # Refresh the committed outputs and figures.
 notebooks: $(READY)
+	rm -rf notebooks/results
 	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False \
 		$(or $(ARGS),notebooks/*.ipynb)
 	cp notebooks/results/*.png figures/
+
+# The committed figures at the paper's sizes. figures/JOB_NAME.png is the figure NAME of that job.
+PAPER_FIGURES := table2/convergence table3/convergence table4/convergence table5/eigenvalues \
+	false_convergence/convergence
+paper-figures: paper
+	$(foreach figure,$(PAPER_FIGURES),\
+		cp results/paper/$(dir $(figure))*_$(notdir $(figure)).png figures/$(subst /,_,$(figure)).png &&) true
+
+# The report's other stored rows. It resumes, and needs an idle machine for three hours.
+measure: $(READY)
+	$(BIN)/python -m rgl.experiments.measure results/measured
 
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

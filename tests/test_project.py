@@ -1,6 +1,7 @@
 """Packaging, and the layering of the package."""
 
 import ast
+import base64
 import dataclasses
 import inspect
 import os
@@ -148,6 +149,20 @@ def test_notebooks_are_committed_ready_to_read(name):
     assert not re.search(
         r"site-packages|[\s\"']/(home|tmp|root|Users)/", path.read_text(encoding="utf-8")
     )
+
+
+def test_every_committed_figure_comes_from_the_makefile():
+    """`make notebooks` leaves the image that its notebook shows, and `paper-figures` has a list."""
+    shown = {
+        base64.b64decode(output.data["image/png"])
+        for path in (ROOT / "notebooks").glob("*.ipynb")
+        for cell in nbformat.read(path, 4).cells
+        for output in cell.get("outputs", [])
+        if "image/png" in output.get("data", {})
+    }
+    others = {path.stem for path in (ROOT / "figures").iterdir() if path.read_bytes() not in shown}
+    listed = re.search(r"PAPER_FIGURES :=((?:.*\\\n)*.*)", (ROOT / "Makefile").read_text())[1]
+    assert others == {f"{job}_{name}" for job, name in re.findall(r"(\w+)/(\w+)", listed)}
 
 
 @pytest.mark.slow
