@@ -8,7 +8,7 @@ from helpers import ROOT, problem
 from test_parameters import no_pictures, run  # noqa: F401
 
 from rgl import experiments
-from rgl.experiments import draws, step_costs, verdict
+from rgl.experiments import draws, restart_lengths, step_costs, verdict
 
 
 def the_papers_own_rows():
@@ -77,6 +77,29 @@ def test_draws_are_stored_and_a_stall_is_cut_short(tmp_path, monkeypatch):
     assert len(rows) == len(experiments.stored_rows(tmp_path)) == 5
     assert (rows.iterations <= 2 * rows.iterations[0]).all()
     assert (rows.relative_residual[rows.sketch_size == 100] <= 1e-12).all()
+
+
+def test_each_run_of_the_second_reading_stands_beside_gl_of_its_own_round(tmp_path, monkeypatch):
+    A, B = problem(300, 2)
+    monkeypatch.setattr(restart_lengths, "papers_system", lambda *_: (A, B, B))
+    restart_lengths.run(tmp_path, {4: restart_lengths.Case(None, 2, restarts=(5, 20), seeds=2)})
+    pairs = restart_lengths.against_gl(tmp_path)
+    assert len(pairs) == 2 * 2 * 3 * 2
+    assert set(pairs.groupby(["restart", "seed"]).seconds_gl.nunique()) == {1}
+    assert pairs.seconds_gl.nunique() == 4
+    assert (pairs.relative_residual[pairs.stop == "true"] <= restart_lengths.TOLERANCE).all()
+
+
+def test_every_row_of_the_plan_is_stored():
+    stored = restart_lengths.against_gl()[["table", "restart", "seed", "sketch_size", "stop"]]
+    assert sorted(stored.itertuples(index=False, name=None)) == sorted(
+        (table, restart, seed, size, stop)
+        for table, case in restart_lengths.PLAN.items()
+        for restart in case.restarts
+        for seed in range(case.seeds)
+        for size in restart_lengths.SIZES
+        for stop in restart_lengths.STOPS
+    )
 
 
 def test_another_store_gets_numbers_and_no_sentences(tmp_path):
