@@ -150,6 +150,14 @@ def test_the_site_folds_only_set_up_plotting_and_solutions(tmp_path):
     assert re.findall(r"\w+_code", unfolded) == ["parameters_code", "finding_code"]
 
 
+def test_a_page_may_show_empty_markdown(tmp_path):
+    shown = [nbformat.v4.new_output("display_data", {"text/markdown": x}) for x in ("", "*then*")]
+    cell = nbformat.v4.new_code_cell("said()", outputs=shown)
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell]), path := tmp_path / "some.ipynb")
+    website.write_site(tmp_path, [path], {})
+    assert "<em>then</em>" in path.with_suffix(".html").read_text(encoding="utf-8")
+
+
 def test_the_index_says_which_numbers_are_stored(tmp_path):
     def origins(*new):
         website.write_site(tmp_path, [tmp_path / f"{name}.ipynb" for name in new], {})
