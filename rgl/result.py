@@ -138,6 +138,7 @@ class Result:
     products: int | None = None  # columns that A was applied to, set-up included
     algorithm: str | None = None  # if it is not global GMRES: "block", "adi" or "schur"
     cause: Cause | None = None  # internal
+    first_restart: int | None = None  # internal: the step at which the first cycle ended
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A Result that was pickled before it had a `cause` has only the words of a near miss."""

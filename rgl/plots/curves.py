@@ -11,7 +11,10 @@ from matplotlib.figure import Figure
 
 from ..bounds import ResidualBounds
 from ..result import Result
+from ..runtime.doubts import speak
 from .style import GREY, PURPLE, figure, legend, styles
+
+SLACK, ROUNDING_LEVEL = 1.001, 1e-13  # by which rounding may lift a residual over its bound
 
 
 def convergence(results: Mapping[str, Any], title: str = "", ax: Axes | None = None) -> Figure:
@@ -21,7 +24,7 @@ def convergence(results: Mapping[str, Any], title: str = "", ax: Axes | None = N
     """
     is_new = ax is None
     ax = ax or figure()[1]
-    runs = results if isinstance(results, Mapping) else {"residual": results}
+    runs = _labelled(results)
     keys = [run.sketch_size if isinstance(run, Result) else 0 for run in runs.values()]
     has_sketched = False
     for (label, run), style in zip(runs.items(), styles(keys), strict=True):
@@ -41,6 +44,10 @@ def convergence(results: Mapping[str, Any], title: str = "", ax: Axes | None = N
     return fig
 
 
+def _labelled(results: Any) -> Mapping[str, Any]:
+    return results if isinstance(results, Mapping) else {"residual": results}
+
+
 def _histories(run: Any) -> tuple[np.ndarray, np.ndarray | None]:
     """The minimised norms, and the true ones if they are known."""
     if isinstance(run, Result):
@@ -55,10 +62,31 @@ def _histories(run: Any) -> tuple[np.ndarray, np.ndarray | None]:
 def bounds(
     results: Mapping[str, Any], found: ResidualBounds, title: str = "", ax: Axes | None = None
 ) -> Figure:
-    """`convergence`, with the two bounds overlaid."""
+    """`convergence`, with the two bounds overlaid.
+
+    They are for an unrestarted run. If one restarts, they end there, with a warning.
+    """
     ax = ax or figure()[1]
     fig = convergence(results, title, ax)
-    ax.semilogy(found.weighted, "--", color=GREY, label="weighted bound")
-    ax.semilogy(found.minimax, "-.", color=PURPLE, label="min-max bound")
+    ends = {label: _leaves_theorem(run, found) for label, run in _labelled(results).items()}
+    last, until = len(found.weighted) - 1, ""
+    if early := {label: end for label, end in ends.items() if end is not None and end < last}:
+        label, last = min(early.items(), key=lambda item: item[1])
+        until = f", to step {last}"
+        cause = f"the bounds hold only without restarts, so for {label!r} they end at step {last}"
+        speak(UserWarning(f"{cause}. Give `restart` at least the number of steps."))
+    ax.semilogy(found.weighted[: last + 1], "--", color=GREY, label=f"weighted bound{until}")
+    ax.semilogy(found.minimax[: last + 1], "-.", color=PURPLE, label=f"min-max bound{until}")
     legend(fig)
     return fig
+
+
+def _leaves_theorem(run: Any, found: ResidualBounds) -> int | None:
+    """The step after which the run restarts. A bare history shows it only by crossing the bound."""
+    if isinstance(run, Result):
+        end = run.first_restart or run.restart
+        return end if end is not None and end < run.iterations else None
+    history = _histories(run)[0][: len(found.weighted)]
+    allowed = history[0] * (SLACK * found.weighted[: len(history)] + ROUNDING_LEVEL)
+    above = np.flatnonzero(history > allowed)
+    return max(int(above[0]) - 1, 0) if above.size else None

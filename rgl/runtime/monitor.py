@@ -31,6 +31,7 @@ class Monitor:
         self.callback, self.record_true, self.progress = callback, record_true, progress
         self.history: list[float] = []
         self.true_history: list[float] = []
+        self.first_restart: int | None = None
         self.stopwatch = Stopwatch()
         self.bar: Any = None
 
@@ -39,8 +40,9 @@ class Monitor:
         return max(len(self.history) - 1, 0)
 
     def begin(self, norm: float, true_norm: float, reduction: float) -> None:
-        """Note the first residual, which has to fall by the factor `reduction`."""
+        """Note the start of a cycle. The first one's residual has to fall by `reduction`."""
         if self.history:
+            self.first_restart = self.first_restart or self.steps or None
             return
         self.history, self.true_history = [norm], [true_norm]
         if self.progress and reduction > 1:
@@ -66,6 +68,7 @@ class Monitor:
             "iterations": self.steps,
             "history": np.array(self.history),
             "true_history": np.array(self.true_history) if self.record_true else None,
+            "first_restart": self.first_restart,
             "seconds": self.stopwatch.seconds,
         }
 
