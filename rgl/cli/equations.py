@@ -5,7 +5,6 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from ..io.write import check_destination
 from ..lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_lyapunov_low_rank
 from ..result import AccuracyWarning, Cause, Result, Status
 from ..runtime import doubts, memory
+from ..runtime.files import expanded
 from ..sketches import DEFAULT_KIND, KINDS
 from .inputs import Inputs, add_table_flags, role_of, split
 from .outputs import chatter_to_stderr, report
@@ -34,7 +34,13 @@ def _command(commands: Any, name: str, equation: str, methods: tuple[str, ...]) 
     add("A", metavar="A_FILE", help="a matrix file; file.mat:name picks a variable")
     add("B", metavar="B_FILE", nargs="?", help="the right-hand sides, in any such file")
     add("--random-rhs", type=int, metavar="S", help="S standard normal columns; by default B_FILE")
-    add("-o", "--output", type=Path, metavar="X_FILE", help=".npy, .mat or .mtx; by default none")
+    add(
+        "-o",
+        "--output",
+        type=expanded,
+        metavar="X_FILE",
+        help=".npy, .mat or .mtx; by default none",
+    )
     add("--rtol", "--tol", type=float, default=1e-8, help="relative tolerance; by default 1e-8")
     add("--atol", type=float, help="absolute tolerance; by default 0")
     add("--method", choices=methods, default="auto", help="the solver; by default auto")
@@ -50,7 +56,7 @@ def _command(commands: Any, name: str, equation: str, methods: tuple[str, ...]) 
     add("--json", action="store_true", help="print the summary as JSON; by default in words")
     add(
         "--plot",
-        type=Path,
+        type=expanded,
         metavar="FILE",
         help="draw the convergence curve as .png, .pdf or .svg; by default not",
     )
@@ -88,7 +94,13 @@ def add_commands(commands: Any) -> None:
         action="store_true",
         help="solve A X A^H - E X E^H + B B^H = 0; by default not",
     )
-    add("-z", "--factor", type=Path, metavar="Z_FILE", help="save Z with X = Z Z^H; by default not")
+    add(
+        "-z",
+        "--factor",
+        type=expanded,
+        metavar="Z_FILE",
+        help="save Z with X = Z Z^H; by default not",
+    )
     add_table_flags(parser, {"a": "A_FILE", "b": "B_FILE", "mass": "E_FILE"})
     parser.set_defaults(run=run_lyapunov)
 

@@ -2,7 +2,6 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..io.read import read_described
 from ..io.variable import LAYOUTS, Role
 from ..io.write import check_destination
 from ..runtime import memory
+from ..runtime.files import expanded
 
 PLOTS = (".png", ".pdf", ".svg")
 ANSWERS = {"yes": True, "no": False, None: None}
@@ -40,7 +40,7 @@ def one_line(text: str) -> str:
 def split(argument: str) -> tuple[str, str | None]:
     """``file:name``, unless the whole of it is a file."""
     path, colon, name = argument.rpartition(":")
-    is_split = colon and Path(path).is_file() and not Path(argument).exists()
+    is_split = colon and expanded(path).is_file() and not expanded(argument).exists()
     return (path, name) if is_split else (argument, None)
 
 
@@ -54,7 +54,7 @@ class Inputs:
             raise ValueError("give either B_FILE or --random-rhs S")
         checks.whole_number("--seed", options.seed)
         sources = options.A, options.B, options.E
-        taken = {Path(split(name)[0]).resolve(): "an input" for name in sources if name}
+        taken = {expanded(split(name)[0]).resolve(): "an input" for name in sources if name}
         for path in filter(None, (options.output, options.factor, options.plot)):
             check_destination(path, **({"suffixes": PLOTS} if path is options.plot else {}))  # type: ignore[arg-type]
             if path.resolve() in taken:

@@ -15,6 +15,7 @@ import numpy as np
 from .. import checks
 from ..io import read_matrix
 from ..operators import as_operator, is_function
+from ..runtime.files import expanded
 from .identity import label
 from .judge import Problem
 
@@ -51,7 +52,7 @@ def methods(given: Any) -> list[Entry]:
 
 def problems(given: Any) -> list[Entry]:
     if isinstance(given, str | os.PathLike):
-        return _in_folder(Path(given).expanduser())
+        return _in_folder(expanded(given))
     entries = []
     for name, problem in _named("problems", given):
         try:
@@ -143,7 +144,7 @@ def _builder(problem: Any) -> Callable[..., Any]:
         Problem.checked(problem)
         return lambda: problem
     if isinstance(problem, str | os.PathLike):
-        if not (path := Path(problem).expanduser()).is_file():
+        if not (path := expanded(problem)).is_file():
             raise ValueError(f"there is no file {problem}")
         return partial(_from_file, path)
     as_operator("A", problem)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..runtime.files import StrPath, atomic, bundled
+from ..runtime.files import StrPath, atomic, bundled, expanded
 
 FORMAT, VERSION = "rgl-row", 1
 HASH_DIGITS = 16
@@ -38,7 +38,7 @@ class Store:
 
     def __init__(self, folder: StrPath) -> None:
         """With "" for the folder, nothing is kept."""
-        self.folder = Path(folder).expanduser() if folder else None
+        self.folder = expanded(folder) if folder else None
         if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"store must be a folder, but {folder} is a file")
         files = self.folder.glob("*.json") if self.folder else ()
@@ -102,7 +102,7 @@ def stored_rows(folder: StrPath = "") -> pd.DataFrame:
 
     The rows of `compare` come back as it returned them. Their hardware is only in the files.
     """
-    folder = Path(folder or bundled("data/rows")).expanduser()
+    folder = expanded(folder or bundled("data/rows"))
     if not folder.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no such folder of rows", str(folder))
     records = list(map(read_row, sorted(folder.glob("*.json"))))

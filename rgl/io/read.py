@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from ..runtime import memory
 from ..runtime.doubts import speak
-from ..runtime.files import StrPath
+from ..runtime.files import StrPath, expanded
 from .formats import variables
 from .variable import ReadingWarning, Role, Variables, finished
 
@@ -86,7 +86,7 @@ def _spoken(described: Described, path: StrPath) -> Any:
 
 @contextmanager
 def _opened(path: StrPath, role: Role) -> Iterator[tuple[str, Variables]]:
-    with open(path, "rb") as stream:
+    with open(expanded(path), "rb") as stream:
         try:
             yield variables(stream, role)
         except Exception as error:  # the libraries raise all kinds on a damaged file

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import scipy.sparse as sp
 from .. import checks
 from ..checks import Matrix
 from ..runtime import memory
-from ..runtime.files import StrPath, atomic
+from ..runtime.files import StrPath, atomic, expanded
 
 SUFFIXES = (".npy", ".mat", ".mtx")
 MAT_LIMIT = 2**31 - 2**10  # bytes in one variable that MATLAB will load from version 5
@@ -21,7 +20,7 @@ MAT_LIMIT = 2**31 - 2**10  # bytes in one variable that MATLAB will load from ve
 
 def check_destination(path: StrPath, size: int = 0, suffixes: tuple[str, ...] = SUFFIXES) -> None:
     """Refuse a path that `size` bytes cannot be written to, so that no solve is wasted."""
-    path = Path(path)
+    path = expanded(path)
     if path.suffix.lower() not in suffixes:
         raise ValueError(f"{path}: the name must end in one of {', '.join(suffixes)}")
     if path.is_dir() or not path.parent.is_dir():
@@ -35,7 +34,8 @@ def write_matrix(path: StrPath, X: Matrix) -> None:
 
     A sparse one stays sparse, except in .npy, which holds only dense arrays.
     """
-    suffix = Path(path).suffix.lower()
+    path = expanded(path)
+    suffix = path.suffix.lower()
     array, size = _storable(X, may_be_sparse=suffix != ".npy")
     check_destination(path, size)
     with atomic(path) as stream:

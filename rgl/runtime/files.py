@@ -17,6 +17,11 @@ def bundled(name: str) -> Path:
     return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / name
 
 
+def expanded(path: StrPath) -> Path:
+    """With a leading ~ as the home folder, which no shell has seen in a notebook's parameter."""
+    return Path(os.path.expanduser(path))
+
+
 @contextmanager
 def atomic(path: StrPath) -> Iterator[BinaryIO]:
     """Write a file that appears whole or not at all. A link to it and its permissions stay."""
