@@ -3,6 +3,7 @@
 import io
 import shutil
 import subprocess
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,15 @@ import pytest
 from helpers import problem
 from hypothesis import given
 from hypothesis import strategies as st
+from nbval.plugin import IPyNbCell
 from numpy.testing import assert_allclose
 
 import rgl
 from rgl import experiments, plots
-from rgl.experiments import paper_table, to_latex
+from rgl.experiments import paper_table, showing, to_latex
 
 PAPERS = experiments.stored_rows().query("problem == 'convection_diffusion'")
+SHOWN = "curve", "band", "field", "times"
 AWKWARD = r"[a] 100% & $x_1$ #{}~^\input{x} <|> -- é ℓ₀² Θλ ‖R‖ ≤"
 
 
@@ -139,3 +142,51 @@ def test_another_method_keeps_its_name_and_a_saved_table_its_labels(tmp_path):
     out.figure("f.pdf", plots.figure()[0])
     assert (tmp_path / "x_t.tex").read_text() == to_latex(table)
     assert (tmp_path / "x_f.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("solver", [rgl.gl_gmres, rgl.rgl_gmres, rgl.textbook.gl_gmres])
+def test_no_bound_is_drawn_over_a_restarted_run(solver):
+    A, B = np.diag(np.geomspace(1, 100, 80)), np.ones((80, 1))
+    found = rgl.bounds.residual_bounds(A, B, 60)
+    with warnings.catch_warnings(action="ignore"):
+        short, long = (solver(A, B, rtol=0, restart=m, maxiter=40) for m in (5, 40))
+    with pytest.warns(UserWarning, match="for 'short' they end at step 5"):
+        lines = curves(plots.bounds({"long": long, "short": short}, found))
+    assert [len(x.get_xdata()) for name, x in lines.items() if "bound" in name] == [6, 6]
+    with warnings.catch_warnings(action="error"):
+        assert len(curves(plots.bounds({"long": long}, found))["weighted bound"].get_xdata()) == 61
+
+
+def test_a_cycle_that_ends_early_is_a_restart_too():
+    A, B = np.diag(np.geomspace(1, 100, 300)), np.ones((300, 1))
+    run = rgl.rgl_gmres(A, B, restart=200, sketch="gaussian", sketch_size=10, rng=0)
+    assert run.iterations < run.restart
+    with pytest.warns(UserWarning, match="they end at step 10"):
+        plots.bounds({"run": run}, rgl.bounds.residual_bounds(A, B, 30))
+
+
+@given(st.sampled_from(SHOWN), st.sampled_from([1.001, 1.05, 3]))
+def test_nbval_sees_a_change_in_a_figure_but_not_rounding(part, factor):
+    def seen(factors):
+        figure, (ax, timed) = plots.figure(2)
+        y = {name: factors.get(name, 1) * 0.1235 ** np.arange(40) for name in SHOWN}
+        ax.plot(y["curve"], label="a | b")
+        ax.fill_between(range(40), y["band"], 1)
+        ax.imshow([y["field"]])
+        timed.plot(y["times"])
+        return IPyNbCell.sanitize(None, showing.description(figure, [timed]))
+
+    assert (seen({}) != seen({part: factor})) == (factor > 1.02 and part != "times")
+
+
+def test_a_figure_is_described_only_on_request(tmp_path, monkeypatch):
+    monkeypatch.setattr(showing, "_is_described", False)
+    shown = []
+    monkeypatch.setattr(showing, "display", lambda picture, metadata: shown.append(repr(picture)))
+    for _ in range(2):
+        experiments.Output(tmp_path, "x").figure("f", plots.convergence({"run": [4.0, 1.0]}))
+        experiments.describe_figures()
+    assert shown == [
+        "<IPython.core.display.Image object>",
+        f"{showing.HEADING}\n1. run | 0 1 1 0.25",
+    ]

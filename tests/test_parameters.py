@@ -50,9 +50,10 @@ def test_papermill_sees_every_parameter(name):
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    for module in experiments.notebook, experiments.widgets:
+    for module in experiments.output, experiments.widgets:
         monkeypatch.setattr(module, "png", lambda figure: b"")
-        monkeypatch.setattr(module, "display", lambda *args, **options: None)
+        monkeypatch.setattr(module, "show", lambda *args, **options: None)
+    monkeypatch.setattr(experiments.showing, "_is_described", False)
 
 
 @pytest.mark.slow

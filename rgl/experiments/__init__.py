@@ -2,7 +2,9 @@
 
 from .comparison import compare
 from .latex import to_latex
-from .notebook import Between, Output, as_written, coerce
+from .output import Output
+from .parameters import Between, as_written, coerce, read_parameters
+from .showing import describe_figures
 from .sources import cavity_source, model_source
 from .store import stored_rows
 from .sweeps import linear_sweep, lyapunov_sweep
@@ -16,11 +18,13 @@ __all__ = [
     "cavity_source",
     "coerce",
     "compare",
+    "describe_figures",
     "explore",
     "linear_sweep",
     "lyapunov_sweep",
     "model_source",
     "paper_table",
+    "read_parameters",
     "sliders",
     "stored_rows",
     "to_latex",

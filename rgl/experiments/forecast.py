@@ -1,7 +1,6 @@
 """About how long the paper-scale jobs will take here: our timings, scaled to this machine."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,9 @@ import pandas as pd
 from .. import problems
 from ..gmres import gl_gmres
 from ..runtime import doubts
+from ..runtime.files import expanded
 from . import step_costs
-from .notebook import convert
+from .parameters import convert
 from .runner import Job
 from .store import stored_rows
 
@@ -29,7 +29,7 @@ def minutes(jobs: list[Job]) -> tuple[float, int]:
     """The forecast for the rows that are not stored yet, and how many they are."""
     missing = []
     for job in jobs:
-        store = Path(job.parameters["store"]).expanduser()
+        store = expanded(job.parameters["store"])
         done = _timings(stored_rows(store)) if store.is_dir() else {}
         missing += [row for row in _rows(job) if row not in done]
     ours = _timings(stored_rows())

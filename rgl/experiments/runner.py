@@ -14,7 +14,8 @@ import yaml
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from ..runtime.files import bundled
+from ..runtime.files import bundled, expanded
+from .parameters import unknown_parameter
 from .widgets import FRAMES
 
 PARTS = {
@@ -65,8 +66,8 @@ class Job:
 
 
 def _notebook(name: str) -> Path:
-    if name.endswith(".ipynb") and Path(name).is_file():
-        return Path(name)
+    if name.endswith(".ipynb") and expanded(name).is_file():
+        return expanded(name)
     if (known := name.removesuffix(".ipynb").replace("-", "_")) not in NOTEBOOKS:
         raise ValueError(f"no notebook is called {name!r}; choose from {', '.join(NOTEBOOKS)}")
     return bundled(f"notebooks/{known}.ipynb")
@@ -100,15 +101,17 @@ def plan(names: Sequence[str], overrides: dict[str, str], scale: str, output: Pa
     for job in jobs:
         if job.notebook.resolve() == (output / f"{job.name}.ipynb").resolve():
             raise ValueError(f"{job.notebook} would be overwritten: choose another --output")
-        accepted = papermill.inspect_notebook(_literal(job.notebook)).keys()
+        takes = accepted(job.notebook)
         given = {"output": str(job.folder)} | overrides
-        job.parameters.update({name: given[name] for name in given if name in accepted})
-        known |= accepted
+        job.parameters.update({name: given[name] for name in given if name in takes})
+        known |= takes
     if unknown := overrides.keys() - known:
-        raise ValueError(
-            f"unknown parameter {min(unknown)!r}; choose from {', '.join(sorted(known))}"
-        )
+        raise ValueError(unknown_parameter(unknown, known))
     return jobs
+
+
+def accepted(notebook: Path) -> set[str]:
+    return set(papermill.inspect_notebook(_literal(notebook)))
 
 
 def _literal(path: Path) -> str:

@@ -5,7 +5,7 @@ nbconvert renders the Markdown, latex2mathml the formulas, and Pygments the code
 
 import re
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from html import escape, unescape
 from pathlib import Path
@@ -22,6 +22,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from ..runtime.files import atomic
+from . import batches
 
 # The index opens with the cells tagged "finding" in these notebooks.
 FINDINGS = ("report", "sensitivity", "the_bound", "when_sketching_lies", "global_or_block")
@@ -132,6 +133,26 @@ def write_site(
         for part, names in {**parts, "More": others}.items()
     }
     order = [page for some in contents.values() for page in some]
+    write = _writer(folder, pages, contents=contents, home="index.html")
+    for before, page, after in zip([None, *order], order, [*order[1:], None], strict=False):
+        write(page.name, "page.html", page=page, before=before, after=after)
+
+    runs = batches.records(folder)
+    names = tuple(f"{record['notebook']}_" for record in runs.values())
+    tables = sorted(path.name for path in folder.glob("*.csv") if path.name.startswith(names))
+    findings = [pages[name] for name in FINDINGS if name in pages]
+    write("index", "index.html", findings=findings, runs=runs, tables=tables)
+
+
+def write_run(notebook: Path, label: str) -> None:
+    """The page of one run of a batch, in that run's folder."""
+    page = Page.read(notebook, is_new=True)
+    write = _writer(notebook.parent, {}, contents={}, home="../index.html")
+    write(page.name, "page.html", page=page, label=label)
+
+
+def _writer(folder: Path, pages: Mapping[str, Page], **shared: Any) -> Callable[..., None]:
+    """A function that fills a template. A link to a notebook leads to its page, if it has one."""
 
     def markdown(source: str) -> Markup:
         def link(match: re.Match[str]) -> str:
@@ -148,15 +169,10 @@ def write_site(
         "python": lambda code: Markup(highlight(code, PythonLexer(), HtmlFormatter())),
         "plain": strip_ansi,
     }
-    templates.globals |= {
-        "contents": contents,
-        "colours": Markup(HtmlFormatter().get_style_defs(".highlight")),
-    }
+    templates.globals |= shared | {"colours": Markup(HtmlFormatter().get_style_defs(".highlight"))}
 
     def write(name: str, template: str, **values: Any) -> None:
         with atomic(folder / f"{name}.html") as stream:
             stream.write(templates.get_template(template).render(values).encode())
 
-    for before, page, after in zip([None, *order], order, [*order[1:], None], strict=False):
-        write(page.name, "page.html", page=page, before=before, after=after)
-    write("index", "index.html", findings=[pages[name] for name in FINDINGS if name in pages])
+    return write

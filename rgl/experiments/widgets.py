@@ -9,12 +9,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets
-from IPython.display import Image, display
+from IPython.display import display
 from matplotlib.figure import Figure
 
 from ..plots.style import png
 from ..process.notice import jupyter_request
 from ..sketches import KINDS
+from .showing import show
 
 FRAMES = "RGL_FRAMES"  # set in a run whose pages should have sliders that need no kernel
 LABELS = {"l": "ℓ", "kind": "sketch"}
@@ -56,10 +57,10 @@ def explore(
 def _show(
     draw: Callable[..., Figure], widgets: dict[str, Any], positions: dict[str, list[Any]]
 ) -> None:
-    def picture(**moved: Any) -> bytes:
-        return png(draw(*(moved.get(name, widget.value) for name, widget in widgets.items())))
+    def figure(**moved: Any) -> Figure:
+        return draw(*(moved.get(name, widget.value) for name, widget in widgets.items()))
 
-    first = picture()
+    first = figure()
     if jupyter_request() is None:
         frames: dict[str, Any] = {}
         if os.environ.get(FRAMES):
@@ -72,15 +73,15 @@ def _show(
                 for name, values in positions.items()
             ]
             frames["frames"] = [
-                base64.b64encode(picture(**dict(zip(positions, values, strict=True)))).decode()
+                base64.b64encode(png(figure(**dict(zip(positions, values, strict=True))))).decode()
                 for values in itertools.product(*positions.values())
             ]
-        display(Image(first, alt="the figure at the sliders' first position"), metadata=frames)
+        show(first, png(first), "the figure at the sliders' first position", metadata=frames)
         return
 
-    image = ipywidgets.Image(value=first, format="png", layout={"max_width": "fit-content"})
+    image = ipywidgets.Image(value=png(first), format="png", layout={"max_width": "fit-content"})
     for name, widget in widgets.items():
         widget.description = LABELS.get(name, name)
-        widget.observe(lambda _: setattr(image, "value", picture()), "value")
+        widget.observe(lambda _: setattr(image, "value", png(figure())), "value")
     controls = ipywidgets.HBox(list(widgets.values()), layout={"flex_flow": "row wrap"})
     display(ipywidgets.VBox([controls, image]))

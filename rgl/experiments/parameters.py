@@ -1,22 +1,18 @@
-"""A notebook's parameters and its saved output."""
+"""A notebook's parameters."""
 
 from __future__ import annotations
 
+import ast
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, get_args, get_origin
 
-import numpy as np
-import pandas as pd
-from IPython.display import Image, display
-from matplotlib.figure import Figure
+from ..process.notice import is_batch_notebook
 
-from ..plots.style import png
-from ..runtime.files import StrPath, atomic
-from .latex import has_labels, to_latex
-
+INJECTED = "# Parameters\n"  # how papermill begins the cell that holds the values it was given
+PAPERMILLS_OWN = {"PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -34,6 +30,34 @@ class Between:
             else f"of at least {self.least:g}"
         )
         return f"a {'whole ' * isinstance(self.least, int)}number {limits}"
+
+
+def read_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
+    """`coerce`, after refusing any name from papermill that the notebook does not have.
+
+    papermill itself only warns of one, and then runs the notebook with its defaults.
+    """
+    declared: set[str] = set()
+    for cell in namespace.get("In", [])[:-1]:  # those that IPython has run before this one
+        names = _assigned(cell)
+        is_injected = cell.startswith(INJECTED) and declared >= kinds.keys()
+        unknown = names - declared - PAPERMILLS_OWN
+        if is_injected and unknown and is_batch_notebook():
+            raise ValueError(unknown_parameter(unknown, declared))
+        declared |= names
+    coerce(namespace, **kinds)
+
+
+def unknown_parameter(unknown: Iterable[str], known: Iterable[str]) -> str:
+    return f"unknown parameter {min(unknown)!r}; choose from {', '.join(sorted(known))}"
+
+
+def _assigned(cell: str) -> set[str]:
+    try:
+        nodes = ast.walk(ast.parse(cell))
+    except SyntaxError:
+        return set()
+    return {x.id for x in nodes if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)}
 
 
 def coerce(namespace: dict[str, Any], **kinds: Any) -> None:
@@ -92,57 +116,3 @@ def convert(value: Any, kind: Any) -> Any:
     if not math.isfinite(number) or (kind is int and not number.is_integer()):
         raise ValueError
     return kind(number)
-
-
-class Output:
-    """Saves a notebook's tables and figures in `folder`, as ``prefix_name``."""
-
-    def __init__(self, folder: StrPath, prefix: str) -> None:
-        self.folder, self.prefix = Path(folder), prefix
-        self.folder.mkdir(parents=True, exist_ok=True)
-
-    def path(self, name: str) -> Path:
-        return self.folder / f"{self.prefix}_{name}"
-
-    def figure(self, name: str, figure: Figure) -> None:
-        """Save a figure and show it. It is a PNG, unless the name ends in .pdf or .svg."""
-        stem, kind = _split(name, ("png", "pdf", "svg"))
-        image = png(figure)
-        with atomic(self.path(f"{stem}.{kind}")) as stream:
-            if kind == "png":
-                stream.write(image)
-            else:
-                figure.savefig(stream, format=kind)
-        display(Image(image, alt=f"{self.prefix} {stem}".replace("_", " ")))
-
-    def table(self, name: str, table: pd.DataFrame) -> None:
-        """Save a table with all its labels. It is a CSV file, unless the name ends in .tex."""
-        stem, kind = _split(name, ("csv", "tex"))
-        with atomic(self.path(f"{stem}.{kind}")) as stream:
-            if kind == "tex":
-                stream.write(to_latex(table).encode())
-            else:
-                _flat(table).map(_as_text).rename(columns=_as_text).to_csv(stream, index=False)
-
-
-def _split(name: str, kinds: tuple[str, ...]) -> tuple[str, str]:
-    """The name without its suffix, and the kind of file. The first kind needs no suffix."""
-    stem, _, suffix = name.rpartition(".")
-    return (stem, suffix.lower()) if stem and suffix.lower() in kinds else (name, kinds[0])
-
-
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With the labels of the rows as columns, and one line of heads."""
-    table = pd.DataFrame(table)
-    if table.columns.nlevels > 1:
-        table = table.set_axis([" ".join(map(str, head)) for head in table.columns], axis=1)
-    names = [name or "label" for name in table.index.names]
-    return table.reset_index(names=names, allow_duplicates=True) if has_labels(table) else table
-
-
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
-    if isinstance(cell, np.ndarray):  # whose own text is cut short
-        return str(cell.tolist())
-    is_formula = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
-    return f"'{cell}" if is_formula and not re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?", cell) else cell

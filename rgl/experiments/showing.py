@@ -1,0 +1,79 @@
+"""Showing a figure in a notebook, with a few of its numbers for nbval, which cannot see images.
+
+The numbers are the output's plain text. A page shows the image in its place.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from IPython.display import Image, display
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+HEADING = "Some numbers in this figure:"
+# The points that are taken from a curve. On the cavity, step 12 can turn on rounding.
+PLACES = (0, 1, 2, 3, 5, 7)
+
+_is_described = False
+
+
+def describe_figures() -> None:
+    """From now on, `Output.figure` and the sliders give nbval some points of every curve."""
+    global _is_described
+    _is_described = True
+
+
+def show(
+    figure: Figure,
+    png: bytes,
+    alt: str,
+    unchecked: Iterable[Axes] = (),
+    metadata: dict[str, Any] | None = None,
+) -> None:
+    text = description(figure, unchecked) if _is_described else None
+    display(_Picture(png, alt, text), metadata=metadata)
+
+
+class _Picture(Image):
+    def __init__(self, png: bytes, alt: str, text: str | None) -> None:
+        super().__init__(png, alt=alt)
+        self.text = text
+
+    def __repr__(self) -> str:
+        """Without a description, what the saved outputs of older notebooks hold."""
+        return self.text or "<IPython.core.display.Image object>"
+
+
+def description(figure: Figure, unchecked: Iterable[Axes] = ()) -> str:
+    """A line for each curve, band and field: its panel, its name, and its numbers after a bar."""
+    lines, left_out = [HEADING], list(unchecked)
+    for panel, ax in enumerate(figure.axes, 1):
+        if ax not in left_out and ax.get_label() != "<colorbar>":
+            for name, numbers in _numbers(ax):
+                lines.append(f"{panel}. {name} | {' '.join(f'{x:.3g}' for x in numbers)}")
+    return "\n".join(lines)
+
+
+def _numbers(ax: Axes) -> Iterator[tuple[str, Any]]:
+    for line in ax.lines:
+        points = np.asarray(line.get_xydata())
+        label = str(line.get_label())
+        if len(points):
+            name = "curve" if label.startswith("_") else " ".join(label.split())
+            yield name, _some(points).ravel()
+    for artist in *ax.images, *ax.collections:
+        if (values := artist.get_array()) is not None:
+            sizes = np.abs(np.ma.compressed(values).astype(float))
+            yield "mean and largest size", (sizes.mean(), sizes.max()) if sizes.size else ()
+        elif isinstance(artist, PolyCollection) and artist.get_paths():
+            outline = np.asarray(artist.get_paths()[0].vertices)
+            yield "band", _some(outline[1 : len(outline) // 2]).ravel()
+
+
+def _some(points: np.ndarray) -> np.ndarray:
+    """A short curve is taken whole."""
+    if len(points) <= len(PLACES):
+        return points
+    return points[[place for place in PLACES if place < len(points)]]

@@ -1,0 +1,211 @@
+"""``rgl reproduce --vary``, and what keeps a notebook from running another experiment."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import quote
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+from papermill import PapermillExecutionError
+
+import rgl
+from rgl import experiments
+from rgl.cli import main
+from rgl.experiments import batches, parameters, runner
+
+PARAMETERS = 'a = 1\nsizes = [1]\npath = ""\noutput = "results"'
+BODY = """
+import pandas as pd
+from rgl import experiments
+experiments.read_parameters(globals(), a=float, sizes=list[int], path=str, output=str)
+table = pd.DataFrame({"sizes": sizes, "inverse": 1 / a, "code": "007"})
+experiments.Output(output, "mine").table("rows", table)
+"""
+
+
+@pytest.fixture
+def ran(tmp_path, monkeypatch):
+    """A small notebook, whose cells run in this process. The list gets each run's parameters."""
+    monkeypatch.chdir(tmp_path)
+    notebook = nbformat.read(ROOT / "notebooks/start_here.ipynb", 4)
+    notebook.cells = [notebook.cells[1], nbformat.v4.new_code_cell(BODY)]
+    notebook.cells[0].source = PARAMETERS
+    nbformat.write(notebook, "mine.ipynb")
+    calls = []
+
+    def execute(job, folder):
+        calls.append(job.parameters)
+        nbformat.write(notebook, folder / "mine.ipynb")
+        exec(PARAMETERS, namespace := {})
+        try:
+            exec(BODY, namespace | job.parameters)
+        except ZeroDivisionError as error:
+            raise PapermillExecutionError(1, 2, BODY, "ZeroDivisionError", str(error), []) from None
+
+    monkeypatch.setattr(runner, "execute", execute)
+    return calls
+
+
+def vary(*words):
+    return main(["reproduce", "mine.ipynb", *words])
+
+
+def gathered():
+    return pd.read_csv("results/mine_rows.csv", dtype=str)
+
+
+def test_a_grid_is_gathered_and_every_run_is_linked(ran):
+    assert vary("--vary", "a", "-1,1/2", "--vary", "sizes", "[3,4],5") == 0
+    table = gathered()
+    assert list(table) == ["a", "sizes", "sizes_in_table", "inverse", "code"]
+    assert list(table.a) == ["-1"] * 3 + ["1/2"] * 3
+    assert list(table.sizes) == ["[3,4]", "[3,4]", "5"] * 2
+    assert list(table.sizes_in_table) == ["3", "4", "5"] * 2
+    assert (set(table.inverse), set(table.code)) == ({"-1.0", "2.0"}, {"007"})
+    pages, index = list(Path("results").glob("*/mine.html")), Path("results/index.html").read_text()
+    assert len(pages) == 4
+    assert all(f'"{quote(page.parent.name)}/mine.html"' in index for page in pages)
+    assert '"mine_rows.csv"' in index
+
+
+def test_a_failure_is_named_and_the_others_go_on(ran, capsys):
+    assert vary("--vary", "a", "0,2") == 1
+    assert "1 of 2 runs failed: mine, a = 0" in capsys.readouterr().err
+    assert list(gathered().a) == ["2"]
+    assert "failed: ZeroDivisionError" in Path("results/index.html").read_text()
+    assert vary("--vary", "a", "0,2,4") == 1
+    assert [call["a"] for call in ran] == ["0", "2", "0", "4"]
+    assert list(gathered().a) == ["2", "4"]
+
+
+@pytest.mark.parametrize("change", ["nothing", "-p", "cell", "input", "table", "record"])
+def test_a_run_is_done_again_only_if_it_is_outdated(ran, change):
+    Path("input.txt").write_text("1")
+    command = ["--vary", "a", "2", "-p", "path", "input.txt"]
+    assert vary(*command) == 0
+    (notes := Path("results/mine_a=2/notes.txt")).write_text("mine")
+    match change:
+        case "-p":
+            command += ["-p", "sizes", "7"]
+        case "cell":
+            Path("mine.ipynb").write_text(Path("mine.ipynb").read_text().replace("007", "008"))
+        case "input":
+            Path("input.txt").write_text("2")
+        case "table":
+            Path("results/mine_a=2/mine_rows.csv").unlink()
+        case "record":
+            Path("results/mine_a=2/run.json").write_text("[")
+    assert vary(*command) == 0
+    assert len(ran) == (1 if change == "nothing" else 2)
+    assert len(gathered()) == 1
+    assert notes.exists()
+
+
+def test_a_value_stays_text(ran):
+    assert vary("--vary", "path", r"=1+1,<b>x,../up,a\,b") == 0
+    assert list(gathered().path) == ["'=1+1", "<b>x", "../up", "a,b"]
+    assert not [page for page in Path().rglob("*.html") if "<b>x" in page.read_text("utf-8")]
+    assert sorted(path.name for path in Path().iterdir()) == ["mine.ipynb", "results"]
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("-p a 3 -p a 4", "--vary a 3,4"),
+        ("--vary b 1,2", "choose from a, path, sizes"),
+        ("--vary a 1 --vary a 2", "twice"),
+        ("--vary a 1,1", "twice"),
+        ("--vary a 1,,2", "values such as"),
+        ("--vary sizes [1,2", "values such as"),
+        ("--vary a 1,2 -p a 3", "both"),
+        ("--vary output x,y", "--output"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_anything_runs(ran, capsys, words, said):
+    assert vary(*words.split()) == 2
+    assert said in capsys.readouterr().err
+    assert not ran
+
+
+@given(st.lists(st.text(min_size=1, max_size=150), min_size=2, max_size=5, unique=True))
+def test_each_value_gets_a_folder_of_its_own_on_any_file_system(values):
+    folders = [batches._folder_name("cavity", {"lid": x}) for x in [*values, "Up", "up", "up."]]
+    assert len({name.lower() for name in folders}) == len({*values, "Up", "up", "up."})
+    assert all(name.isascii() and len(name) < 120 and "/" not in name for name in folders)
+
+
+@pytest.mark.slow
+def test_plain_papermill_stops_at_an_unknown_name(tmp_path):
+    notebook = ROOT / "notebooks/your_own_matrix.ipynb"
+    command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", "-p", "matrix", "A.mtx"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode
+    assert "unknown parameter 'matrix'; choose from columns, matrix_header" in done.stderr
+    assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("name", runner.NOTEBOOKS)
+def test_every_notebook_reads_its_parameters_first(name):
+    cells = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
+    code = [cell.source for cell in cells if cell.cell_type == "code"]
+    assert "experiments.read_parameters(" in code[1]
+    assert "experiments.describe_figures()" in code[1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_batch", "is_refused"),
+    [
+        (["n = 1", "# Parameters\nm = 2\n"], True, True),
+        (["n = 1", "# Parameters\nn = 2\nPAPERMILL_INPUT_PATH = 'x'\n"], True, False),
+        (["n = 1\nmine = 2", "# Parameters\nmine = 3\n"], True, False),
+        (["n = 1", "mine = 2"], True, False),
+        (["import os", "# Parameters\nn = 1\nmine = 2"], True, False),
+        (["n = 1", "not Python", "# Parameters\nmine = 2\n"], False, False),
+    ],
+)
+def test_only_papermills_names_are_refused(cells, is_batch, is_refused, monkeypatch):
+    monkeypatch.setattr(parameters, "is_batch_notebook", lambda: is_batch)
+    namespace = {"In": ["", *cells, "the set-up"], "n": "3"}
+    if is_refused:
+        with pytest.raises(ValueError, match=r"unknown parameter 'm'; choose from n$"):
+            experiments.read_parameters(namespace, n=int)
+    else:
+        experiments.read_parameters(namespace, n=int)
+        assert namespace["n"] == 3
+
+
+def test_a_tilde_is_the_home_folder(ran, tmp_path, monkeypatch):
+    (home := tmp_path / "home").mkdir()
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(home))
+    rgl.io.write_matrix("~/A.mtx", [[2.0]])
+    assert rgl.io.read_matrix("~/A.mtx") == 2
+    assert experiments.Output("~/out", "x").folder == home / "out"
+    assert vary("--vary", "a", "2", "--output=~/grid") == 0
+    assert (home / "grid/mine_rows.csv").exists()
+    assert main(["solve", "~/A.mtx", "--random-rhs", "1", "-o", str(home / "A.mtx")]) == 2
+    assert not Path("~").exists()
+
+
+def test_students_get_the_exercises_without_the_answers(tmp_path, capsys):
+    assert main(["notebooks", str(tmp_path), "--no-answers"]) == 0
+    for name in runner.PARTS["The course"]:
+        whole = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
+        nbformat.validate(cut := nbformat.read(tmp_path / f"{name}.ipynb", 4))
+        assert not [word for word in ("Answer<", "# Solution", "folded") if word in json.dumps(cut)]
+        kept = [cell for cell in cut.cells if cell.source != "# Your code"]
+        assert kept == [cell for cell in whole if "solution" not in cell.metadata.get("tags", [])]
+        assert any(cell.source.startswith("**2.**") for cell in kept)
+        # So no cell that stays can need one that goes.
+        code = [cell.source for cell in cut.cells if cell.cell_type == "code"]
+        assert set(code[code.index("# Your code") :]) == {"# Your code"}
+
+    main(["notebooks", str(tmp_path / "whole")])
+    main(["notebooks", str(tmp_path / "whole"), "--no-answers"])
+    assert capsys.readouterr().out.count("has the answers in it") == 6
