@@ -169,7 +169,7 @@ def test_a_sweep_over_seeds_with_labels_and_a_sketch_of_ones_own(tmp_path):
 
 def test_the_released_rows_are_found(monkeypatch):
     monkeypatch.setattr(loop.Crew, "submit", lambda *_: pytest.fail("a row was computed"))
-    A, B, X0 = draws._system("convection_diffusion", 50)
+    A, B, X0 = draws.papers_system(None, 50)
     options = {"sketch": "gaussian", "restart": 30, "tolerance": 1e-12, "seed": 0}
     rows = experiments.linear_sweep(
         "convection_diffusion",
