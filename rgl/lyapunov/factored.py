@@ -13,7 +13,6 @@ from ..arnoldi.least_squares import LeastSquares
 from ..checks import Matrix
 from ..gmres.goal import Residual
 from ..gmres.options import Options
-from ..gmres.stopping import PARTED
 from ..operators import Operator, OperatorLike, as_operator
 from ..result import Result, Status, because, message, near_miss, relative, reported
 from ..runtime import memory
@@ -32,9 +31,9 @@ from . import residual
 from .coordinates import Blocks, CoordinateArnoldi
 from .dense import OTHER_SOLVERS, check_scale
 from .factored_matrix import FactoredMatrix
+from .stopping import DEFAULT_SIZE, Check, Step, StoppingRule, Verdict, has_stalled
 
-DEFAULT_SIZE = 64
-CHECKED_UP_TO = 500
+CAUTION = 1.02  # after a check that fell short, the next aims this much lower than it need
 ROUNDING = 1e-14  # without a restart, the relative residual gets no lower
 
 _MESSAGES = {
@@ -131,7 +130,7 @@ class _Solver:
         T: Any = np.linalg.qr(first, mode="r")
         columns = self.scale**2 * np.linalg.norm(first @ T.conj().T, axis=1)
         self.initial = math.hypot(*columns)
-        self.tolerance = max(options.rtol * self.initial, options.atol)
+        self.tolerance = float(max(options.rtol * self.initial, options.atol))
         self.X = FactoredMatrix(self.blocks.V[:1], np.zeros((1, 1)))
         self.current, self.estimated = self._judge(columns, 1.0), False
 
@@ -177,27 +176,17 @@ class _Solver:
     def _is_exact(self, X: FactoredMatrix) -> bool:
         return residual.is_cheap(X) if self.exact is None else self.exact
 
-    def _is_time_to_check(self, steps: int) -> bool:
-        """Now and then, where a true residual costs little or the estimate has stopped falling."""
-        is_due = steps >= 16 and int(3 * math.log2(steps)) > int(3 * math.log2(steps - 1))
-        return is_due and (len(self.B) <= CHECKED_UP_TO or self._has_ceased_to_gain(steps))
-
-    def _has_ceased_to_gain(self, steps: int) -> bool:
-        history = self.monitor.history
-        return steps >= 128 and history[-1] > 0.9 * history[-steps // 2]
+    def _margin(self, steps: int) -> float:
+        """How far below the tolerance to aim. Twice a probe's own margin spares a second probe."""
+        so_far = FactoredMatrix(self.blocks.V[:steps], self.X.Y)
+        return 1.0 if self._is_exact(so_far) else 2 * residual.MARGIN
 
     def run(self) -> Result:
-        status: Status | None = None if self.B.size else Status.CONVERGED
         with np.errstate(all="ignore"):  # `_sweep` looks for NaN
-            while (status := status or self._sweep()) is None:
-                assert self.theta is not None
-                size = max(2 * self.theta.shape[0], DEFAULT_SIZE)
-                self.notes.append(
-                    f"At step {self.monitor.steps} the sketch of size {self.theta.shape[0]} lost "
-                    f"sight of the residual; began again with size {size}."
-                )
-                self.theta = self._draw(self.theta.draw or DEFAULT_KIND, size)
-                self._check_whose(self.notes[-1])
+            status = self._sweep() if self.B.size else Status.CONVERGED
+            while not isinstance(status, Status):
+                self._enlarge_sketch()
+                status = self._sweep()
         result = Result(
             X=self.X,
             status=status,
@@ -214,59 +203,73 @@ class _Solver:
         )
         return because(result, near_miss(status, self.current.excess))
 
-    def _sweep(self) -> Status | None:
-        """Run from X = 0 with the present sketch. Returns None if a larger one may help."""
-        theta, monitor, confirm = self.theta, self.monitor, self.options.stop == "true"
-        right = None
-        if self.two_sided and theta is not None:
-            kind = theta.draw or (theta.kind if theta.kind in KINDS else DEFAULT_KIND)
-            right = self._draw(kind, theta.shape[0])
-        capacity = self._steps_that_fit(len(self.blocks.V) - 1)
-        arnoldi = CoordinateArnoldi(self.blocks, theta, right, capacity)
+    def _enlarge_sketch(self) -> None:
+        assert self.theta is not None
+        size = max(2 * self.theta.shape[0], DEFAULT_SIZE)
+        self.notes.append(
+            f"At step {self.monitor.steps} the sketch of size {self.theta.shape[0]} lost "
+            f"sight of the residual; began again with size {size}."
+        )
+        self.theta = self._draw(self.theta.draw or DEFAULT_KIND, size)
+        self._check_whose(self.notes[-1])
+
+    def _sweep(self) -> Status | Verdict:
+        """Run from X = 0 with the present sketch."""
+        monitor, rule = self.monitor, self._rule()
+        arnoldi = CoordinateArnoldi(self.blocks, self.theta, self._right_sketch(), rule.capacity)
         unit, projected = self.scale**2, LeastSquares(arnoldi.beta)
         monitor.begin(unit * arnoldi.beta, self.initial, self.current.excess)
-        if self.current.excess <= 1:
-            return Status.CONVERGED
-        if monitor.steps == self.maxiter:
-            return Status.MAXITER
-        if theta is not None and arnoldi.beta == 0:  # the sketch is blind to B
-            return None if confirm else Status.FALSE_CONVERGENCE
+        verdict = rule.before_sweep(self.current, arnoldi.beta, monitor.steps)
 
         calibration = 1.0  # the true norm, over the sketched one
-        while arnoldi.steps < capacity:
-            finite = bool(np.isfinite(h := arnoldi.step()).all())
-            if finite:
+        while verdict is Verdict.GO_ON:
+            h = arnoldi.step()
+            if is_finite := bool(np.isfinite(h).all()):
                 projected.append(h)
             estimate = unit * projected.residual
             trial = self._try(arnoldi, projected) if monitor.record_true else None
             monitor.step(estimate, trial[1].norm if trial else math.nan)
-            last = monitor.steps == self.maxiter or arnoldi.steps == capacity
-            spent = not finite or breaks_down(h) or arnoldi.steps == arnoldi.S[0].size
-            spent |= projected.residual <= ROUNDING * arnoldi.beta
-            so_far = FactoredMatrix(self.blocks.V[: arnoldi.steps], self.X.Y)
-            margin = 1.0 if self._is_exact(so_far) else 2 * residual.MARGIN  # spares a second probe
-            reached = estimate * (calibration * margin if confirm else 1) <= self.tolerance
-            is_routine = not (reached or last or spent)
-            if is_routine and not (confirm and self._is_time_to_check(arnoldi.steps)):
+            step = Step(
+                number=arnoldi.steps,
+                estimate=estimate,
+                is_finite=is_finite,
+                is_spent=not is_finite or _is_spent(arnoldi, projected, h),
+                is_on_target=rule.is_on_target(estimate, calibration * self._margin(arnoldi.steps)),
+                has_stalled=has_stalled(monitor.history, arnoldi.steps),
+                halt=rule.halt(arnoldi.steps, monitor.steps),
+            )
+            if not rule.wants_check(step):
                 continue
 
             X, end = trial or self._try(arnoldi, projected)
-            helped = end.norm < self.current.norm / 2
-            is_better = end.norm < self.current.norm or end.excess <= 1
-            if is_better or (not confirm and math.isfinite(end.norm)):
+            check = Check(step, self.current, end)
+            if rule.accepts(check):
                 self.X, self.current, self.estimated = X, end, not self._is_exact(X)
-            if end.excess <= 1:
-                return Status.CONVERGED
-            if not (finite and math.isfinite(end.norm)):
-                return Status.NOT_FINITE
-            if reached and not confirm:
-                return Status.FALSE_CONVERGENCE
-            if last:
-                break
-            if spent or end.norm > 2 * PARTED * estimate:
-                small = theta is not None and (helped or theta.shape[0] < DEFAULT_SIZE)
-                return None if confirm and small else Status.STAGNATED
-            if is_routine and self._has_ceased_to_gain(arnoldi.steps):
-                return Status.STAGNATED
-            calibration = calibration if is_routine else 1.02 * end.norm / estimate
-        return Status.MAXITER if monitor.steps == self.maxiter else Status.OUT_OF_MEMORY
+            verdict = rule.after_check(check)
+            if verdict is Verdict.GO_ON and not step.is_routine:
+                calibration = CAUTION * end.norm / estimate
+        return verdict
+
+    def _rule(self) -> StoppingRule:
+        return StoppingRule(
+            confirms=self.options.stop == "true",
+            tolerance=self.tolerance,
+            maxiter=self.maxiter,
+            capacity=self._steps_that_fit(len(self.blocks.V) - 1),
+            order=len(self.B),
+            sketch_size=None if self.theta is None else self.theta.shape[0],
+        )
+
+    def _right_sketch(self) -> Sketch | None:
+        """Θ', which is drawn as Θ was."""
+        theta = self.theta
+        if theta is None or not self.two_sided:
+            return None
+        kind = theta.draw or (theta.kind if theta.kind in KINDS else DEFAULT_KIND)
+        return self._draw(kind, theta.shape[0])
+
+
+def _is_spent(arnoldi: CoordinateArnoldi, projected: LeastSquares, h: np.ndarray) -> bool:
+    """Would a further step add nothing?"""
+    has_filled_the_sketch = arnoldi.steps == arnoldi.S[0].size
+    return breaks_down(h) or has_filled_the_sketch or projected.residual <= ROUNDING * arnoldi.beta
