@@ -7,7 +7,6 @@ import numpy as np
 from .cells import count_up, is_integer, is_padded
 from .table import SAMPLE, Table
 from .triplets import SUFFIX, Triplets, column_order
-from .variable import Role
 
 # Costs add up. A reading within LESS_LIKELY of the cheapest gets a warning, and the others none.
 LIKELY, LESS_LIKELY, UNLIKELY, FAR_FETCHED = range(4)
@@ -101,37 +100,3 @@ def index_costs(table: Table) -> tuple[int, int] | None:
         return None
     is_plain = not table.names and all(is_integer(cell) for row in table.rows for cell in row)
     return LIKELY, UNLIKELY if column[0] == 1 and count < 3 and is_plain else LESS_LIKELY
-
-
-def layout_costs(table: Table, entries: Triplets, role: Role) -> tuple[int, int]:
-    """Of the table as dense, and as triplets."""
-    as_dense, as_triplets = _costs_by_looks(table, entries, role)
-    told = table.sizes_in_comment
-    if told == table.values.shape or not entries.declared(told):
-        return as_dense, as_triplets
-    if len(told) > 2:  # it even counts the entries
-        return max(as_dense, LESS_LIKELY), LIKELY
-    return as_dense, min(as_triplets, LESS_LIKELY)
-
-
-def _costs_by_looks(table: Table, entries: Triplets, role: Role) -> tuple[int, int]:
-    count, width = table.values.shape
-    has_gaps = entries.used < 1
-    flaws = entries.repeats + (has_gaps and bool(role.square or role.layout))
-    if entries.is_named and not entries.are_parts_guessed:
-        return LESS_LIKELY if flaws else FAR_FETCHED, LIKELY
-
-    has_indices = all(is_integer(cell) for row in table.rows for cell in row[:2])
-    is_apart = has_indices and not all(is_integer(row[-1]) for row in table.rows)
-    is_labelled = table.has_header and table.has_index  # as pandas writes any table
-    if role.square or role.rows or role.layout or table.sizes:
-        is_plain = not (table.sizes or is_apart) and (is_labelled or not has_indices)
-        is_likelier = is_apart and role.square and not flaws
-        return LESS_LIKELY if is_likelier else LIKELY, UNLIKELY * (flaws + is_plain)
-
-    # Any table fits a caller who wants no shape, so triplets must fill a square to be taken.
-    if not has_gaps and not entries.repeats and count > max(*entries.least, width):
-        is_certain = count > SAMPLE or (is_apart and is_labelled)
-        return UNLIKELY if is_certain else LESS_LIKELY, LIKELY
-    may_be = has_indices and count > 1 and not is_labelled and (is_apart or entries.used >= 0.5)
-    return LIKELY, LESS_LIKELY if may_be else UNLIKELY

@@ -13,6 +13,7 @@ from typing import Any
 from . import evidence
 from .cells import is_integer
 from .evidence import FAR_FETCHED, LESS_LIKELY, LIKELY
+from .layouts import layout_costs
 from .table import Table
 from .triplets import Triplets, triplets_in
 from .variable import Role, Variable
@@ -147,9 +148,7 @@ def _layouts(reading: Reading, role: Role) -> Iterator[Reading]:
     count, width = table.values.shape
     names = table.names or (table.comment if len(table.comment) == width else [])
     entries = triplets_in(table.values, names) if role.layout != "dense" else None
-    as_dense, as_triplets = (
-        evidence.layout_costs(table, entries, role) if entries else (LIKELY, LIKELY)
-    )
+    as_dense, as_triplets = layout_costs(table, entries, role) if entries else (LIKELY, LIKELY)
     is_sized = table.sizes not in ((), (count, width), (count,))
     if role.layout != "triplets" and (role.header or not is_sized):
         dense = replace(reading, shape=(count, width), load=lambda: table.values, doubts=())
