@@ -63,6 +63,21 @@ def test_column_norms_do_not_overflow(scale):
     assert_allclose(kernels.column_norms(scale * X) / scale, norm(X, axis=0))
 
 
+@given(seeds, st.integers(1, 200), st.integers(1, 13), st.integers(1, 90), st.booleans())
+def test_a_dense_sketch_at_every_strip_width(seed, n, l, s, is_complex):
+    rng = np.random.default_rng(seed)
+    tall, X = normal(rng, (n, l)), normal(rng, (n, s), is_complex)
+    kernels.dense_sketch(tall, X, out := np.full((l, s), np.nan, X.dtype))
+    assert_allclose(out, tall.T @ X, rtol=0, atol=1e-11)
+
+
+def test_a_dense_sketch_in_pieces():
+    rng = np.random.default_rng(0)
+    tall, X = normal(rng, (20011, 50)), normal(rng, (20011, 50))
+    kernels.dense_sketch(tall, X, out := np.empty((50, 50)))
+    assert_allclose(out, tall.T @ X, rtol=0, atol=1e-9)
+
+
 def test_an_error_in_any_piece_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         spread(lambda start, stop: 1 / (stop - 64), 64, 2**40)

@@ -112,7 +112,7 @@ def speed_ups(store: StrPath = "", plain: bool = False) -> pd.DataFrame:
 
     Without a `store`, the rows are those that released notebooks check their sentences against.
     """
-    rows = stored_rows(store or bundled("data/released/textbook-steps" if plain else "data/steps"))
+    rows = stored_rows(store or bundled("data/released") / ("textbook-steps" if plain else "steps"))
     records = []
     for row in rows.to_dict("records"):
         for method in [name for name in row if name != "gl" and isinstance(row[name], list)]:

@@ -14,7 +14,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..process import forks
-from .threads import MOST_PIECES, T, alone, each, pieces
+from .arrays import empty_aligned, read_only
+from .threads import MOST_PIECES, T, alone, each, pieces, spread
+from .tiles import LINE, add_sketch
+
+TILED_UP_TO = 2**16  # entries of ΘX, which must stay in the second cache
+SKETCH_PIECES = 16  # each has a ΘX of its own to clear and to add
 
 _lock = forks.Lock()  # where the limit is process-wide, only one caller may hold it
 _limits: list[tuple[Any, int]] = []  # that are in force: each library, and the count it had before
@@ -138,4 +143,22 @@ def dense_sketch(tall: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
     """out = tall^T X, shared out by the rows of X."""
     X, out = _real_views(tall, X, out)
     most = max(len(X) // (16 * len(out)), 2)  # keeps the partial sums small beside X
-    out[:] = sum(spread_blas(lambda a, b: tall[a:b].T @ X[a:b], len(X), _traffic(tall, X), most))
+    if not _suits_tiles(tall, X):
+        parts = spread_blas(lambda a, b: tall[a:b].T @ X[a:b], len(X), _traffic(tall, X), most)
+        out[:] = sum(parts)
+        return
+
+    def part(start: int, stop: int) -> np.ndarray:
+        total, spare = sums = empty_aligned((2, *out.shape), out.dtype)
+        sums[:] = 0
+        add_sketch(read_only(tall), read_only(X), total, spare, start, stop)
+        return np.asarray(total)
+
+    out[:] = sum(spread(part, len(X), _traffic(tall, X), min(most, SKETCH_PIECES)))
+
+
+def _suits_tiles(tall: np.ndarray, X: np.ndarray) -> bool:
+    """BLAS copies both matrices first. That pays only if the result is large."""
+    (_, l), (_, s) = tall.shape, X.shape
+    is_plain = all(Y.dtype == float and Y.flags.c_contiguous for Y in (tall, X))
+    return is_plain and s * X.itemsize >= LINE and l * s <= TILED_UP_TO
