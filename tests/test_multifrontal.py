@@ -201,6 +201,32 @@ def test_double_precision_takes_over_on_the_same_analysis(monkeypatch):
     assert calls == [1]
 
 
+def floating_bodies(count):
+    """Each is a ring that is only just held in place, so that its last pivot cancels."""
+    shift = sp.eye_array(20, k=1) + sp.eye_array(20, k=-19)
+    ring = (2 + 1e-9) * sp.eye_array(20) - shift - shift.T
+    return sp.csr_array(sp.block_diag([ring] * count + [CUBE]))
+
+
+@pytest.mark.filterwarnings("ignore::rgl.AccuracyWarning")
+@pytest.mark.parametrize(("bodies", "is_given_up"), [(2, False), (100, True)])
+def test_single_precision_is_given_up_once_many_pivots_cancel(bodies, is_given_up, monkeypatch):
+    monkeypatch.setattr(costs, "SINGLE_STEP", 1e-16)  # so that single precision goes first
+    monkeypatch.setattr(complete.Sparsity, "prefers_fronts", True)
+    A = floating_bodies(bodies)
+    result = rgl.solve(A, B := A @ normal(np.random.default_rng(0), (A.shape[0], 2)), M="lu")
+    assert ("its pivots cancel" in result.notes[0]) == is_given_up
+    assert relative_residual(A, B, result.X) <= 1e-8
+
+
+def test_lost_pivots_end_the_factorisation_early():
+    shares, matrix = [], analysed(floating_bodies(100))
+    with pytest.raises(multifrontal.LostPivots):
+        multifrontal.factorise(*matrix, np.dtype("f"), shares.append, most_lost=30)
+    assert sum(shares) < 1
+    multifrontal.factorise(*matrix, np.dtype(float), most_lost=0)
+
+
 def test_a_matrix_that_needs_real_pivoting_goes_to_superlu(monkeypatch):
     monkeypatch.setattr(complete.Sparsity, "prefers_fronts", True)
     rng = np.random.default_rng(0)

@@ -1,5 +1,6 @@
 """How the preconditioner of each way is built."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ class Request:
     is_named: bool  # the user asked for it, and so is told if A does not allow it
     width: int  # of the blocks that it will be applied to
     progress: bool
+    most_lost: float = math.inf  # pivots, beyond which multifrontal factors are given up
 
 
 def nothing(request: Request) -> None:
@@ -54,7 +56,8 @@ def fullest_ilu(request: Request) -> Operator:
 
 def fronts(request: Request, single: bool) -> Operator:
     sparsity = request.facts.costs.sparsity
-    return frontal_lu(sparsity.A, sparsity.analysed(), sparsity.scaling, single, request.progress)
+    A, analysis, scaling = sparsity.A, sparsity.analysed(), sparsity.scaling
+    return frontal_lu(A, analysis, scaling, single, request.progress, request.most_lost)
 
 
 def superlu(request: Request, careful: bool) -> Operator:

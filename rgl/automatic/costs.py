@@ -22,6 +22,7 @@ ROW = 1e-9  # for one row of one column, in one pass over a block
 ENTRY = 0.08e-9  # for one entry of a sparse matrix and one column
 OVERHEAD = 8  # columns that reading the matrix costs as much as
 DOZEN_STEPS, MANY_STEPS = 10, 30  # that multigrid takes on a dominant matrix, and on others
+SCALED_CYCLE = 2  # times as long with scaled rows, which rule out cycles in single precision
 MULTIGRID_WITH_HUBS = 15  # times as long, since its coarse levels fill up
 
 DISSECTION = 4.5e-6, 0.25e-6  # for each unknown and each entry: METIS and the rest of the analysis
@@ -37,7 +38,17 @@ DENSE = 1e-11  # for an operation in LAPACK
 
 
 class Costs:
-    def __init__(self, A: Operator, sparsity: Sparsity | None, columns: int, rtol: float) -> None:
+    has_scaled_rows = False  # for an older pickle
+
+    def __init__(
+        self,
+        A: Operator,
+        sparsity: Sparsity | None,
+        columns: int,
+        rtol: float,
+        has_scaled_rows: bool,
+    ) -> None:
+        self.has_scaled_rows = has_scaled_rows
         self.n, self.columns, self.rtol = A.shape[0], columns, min(max(rtol, 1e-16), 0.1)
         self.weight = 2 if A.dtype.kind == "c" else 1
         self.nnz = self.n**2 if sparsity is None else sparsity.A.nnz
@@ -62,6 +73,8 @@ class Costs:
             return gmres + self._sweep(way, self.sparsity.analysis.fill)
         if way.traits.factoriser is Factoriser.SUPERLU:
             return gmres + self.weight * self.columns * 2 * ENTRY * self._superlu_counts()[1]
+        if way is Way.MULTIGRID and self.has_scaled_rows:
+            return SCALED_CYCLE * gmres
         return 2 * gmres if way is Way.DENSE_LU else gmres
 
     def whole(self, way: Way) -> float:

@@ -37,7 +37,7 @@ class Facts:
         self.is_small = self.n <= SMALL
         self.sparsity = Sparsity(A.matrix, earlier) if self.is_sparse else None
         self.has_earlier_analysis = self.is_analysed
-        self.costs = Costs(A, self.sparsity, columns, rtol)
+        self.costs = Costs(A, self.sparsity, columns, rtol, self.rows is not None)
 
     @property
     def known_analysis(self) -> Analysis | None:

@@ -1,14 +1,16 @@
 """The loop: ask what to try, build it, try it on one column, record that, and ask again."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..multifrontal import LostPivots
 from ..operators import Operator
 from ..process import forks
-from . import probes, trials
+from . import probes, trials, tuning
 from .building import Request
 from .choice import Wish, choose, last_resorts, suited
 from .facts import Facts, Look
@@ -137,8 +139,12 @@ class Search:
         return self.latest
 
     def _trial(self, way: Way, request: Request) -> Trial:
+        if way is Way.SINGLE_FRONTS and self.facts.costs.whole(Way.DOUBLE_FRONTS) < math.inf:
+            request = replace(request, most_lost=tuning.MOST_LOST_PIVOTS)
         try:
             M = self._held(way, request).M
+        except LostPivots:
+            return Trial(was_built=False, note=f"Gave up {way.words}: its pivots cancel.")
         except (ValueError, MemoryError) as error:
             if self.wish.M != "auto":
                 raise

@@ -33,6 +33,7 @@ QUICK_START = 0.75  # a mean rate that promises well, even if the last steps gai
 SLOWEST_JACOBI = 0.8  # a slower rate on a random column is about to get far slower
 SLOWEST = 0.95  # the same for any other preconditioner
 SLOWEST_FACTORS = 0.3  # and for factors, which could be made anew instead
+MOST_LOST_PIVOTS = 30  # each that is mere rounding error costs a step, so more never pay
 KEPT_TRIAL = 1 / 8  # of the steps that building anew is worth, after which an old M is judged
 
 # Other solves on the side

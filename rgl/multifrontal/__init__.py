@@ -19,7 +19,7 @@ nearby matrix: they are a preconditioner, and the caller must check the residual
 """
 
 from .analysis import Analysis, analyse
-from .factorisation import Factors, factorise
+from .factorisation import Factors, LostPivots, factorise
 from .ordering import graph_of
 from .scaling import Scaling, scaling_of
 from .sweeps import solve
@@ -27,6 +27,7 @@ from .sweeps import solve
 __all__ = [
     "Analysis",
     "Factors",
+    "LostPivots",
     "Scaling",
     "analyse",
     "factorise",

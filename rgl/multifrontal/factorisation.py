@@ -4,6 +4,7 @@ One thread takes a whole subtree, whose updates wait on a stack. A front of the 
 through the same steps, with its rows shared between the threads.
 """
 
+import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -22,6 +23,12 @@ from .elimination import STRIP, factor_below, factor_diagonal, update_rest
 from .fronts import BLOCK, block_of, children_of, sizes_of
 from .scaling import Scaling
 from .schedule import Subtree, in_calls
+
+LOST = 16  # times the precision's eps; the scaled diagonal is near 1, so a smaller pivot is noise
+
+
+class LostPivots(ArithmeticError):
+    """More pivots have cancelled to rounding error than the caller has a use for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +54,17 @@ def factorise(
     scaling: Scaling,
     dtype: np.dtype,
     advance: Callable[[float], object] = lambda share: None,
+    most_lost: float = math.inf,
 ) -> Factors:
-    """The analysis must cover A. `advance` is told of each further share of the work."""
+    """The analysis must cover A. `advance` is told of each further share of the work.
+
+    It ends with `LostPivots` as soon as there are more than `most_lost`.
+    """
     symmetric = scaling.is_symmetric
     L = empty_aligned((analysis.fill,), dtype)
     U = L if symmetric else empty_aligned((analysis.fill,), dtype)
     factors = Factors(analysis, L, U, np.empty(A.shape[0], dtype), scaling.rows, scaling.columns)
-    walk = _Walk(A, factors, symmetric, advance)
+    walk = _Walk(A, factors, symmetric, advance, most_lost)
     subtrees, top = analysis.schedule
     each_blas(walk.subtree, [(subtree,) for subtree in subtrees], walk.stop)
     if len(top):
@@ -65,7 +76,12 @@ def factorise(
 
 class _Walk:
     def __init__(
-        self, A: sp.csr_array, factors: Factors, symmetric: bool, advance: Callable[[float], object]
+        self,
+        A: sp.csr_array,
+        factors: Factors,
+        symmetric: bool,
+        advance: Callable[[float], object],
+        most_lost: float,
     ) -> None:
         self.factors, self.analysis, self.dtype = factors, factors.analysis, factors.L.dtype
         self.how = elimination.arithmetic(gemm_address(self.dtype), self.dtype, symmetric)
@@ -73,7 +89,9 @@ class _Walk:
         if not symmetric:
             self.transpose = self._entries(A.T.tocsr(), factors.columns, factors.rows)
         self.advance, self.total_work = advance, self.analysis.work.sum()
-        self.stop = threading.Event()  # set by Ctrl-C, which only the main thread hears
+        self.stop = threading.Event()  # for all, since only one thread hears Ctrl-C or an error
+        self.most_lost = most_lost
+        self.lost: list[int] = []  # counts of pivots; threads may append to a list at once
         # For each front of the top: some of its children, and their updates.
         self.waiting: dict[int, dict[int, tuple[np.ndarray, np.ndarray]]] = defaultdict(dict)
 
@@ -95,6 +113,15 @@ class _Walk:
         first = int(siblings[0])
         self.waiting[int(self.analysis.fronts.parent[first])][first] = siblings, updates
 
+    def _count_lost(self, start: int, stop: int) -> None:
+        """In these fronts, which are finished."""
+        own = slice(*self.analysis.fronts.pivot_starts[[start, stop]])
+        is_lost = abs(self.factors.inverse_pivots[own]) > 1 / (LOST * np.finfo(self.dtype).eps)
+        self.lost.append(int(np.count_nonzero(is_lost)))
+        if sum(self.lost) > self.most_lost:
+            self.stop.set()
+            raise LostPivots
+
     def subtree(self, subtree: Subtree) -> None:
         analysis, factors = self.analysis, self.factors
         F, W, place = self.room_for(slice(subtree.start, subtree.stop))
@@ -107,6 +134,7 @@ class _Walk:
             if self.stop.is_set():
                 return
             height = _fronts(self.how, analysis.fronts, start, stop, height, matrix, room, out)
+            self._count_lost(start, stop)
             self.advance(analysis.work[start:stop].sum() / self.total_work)
         self._pass_on(subtree.roots, stack[:height].copy())
 
@@ -137,6 +165,7 @@ class _Walk:
             each_blas(partial(update_rest, how, rest, L, W), below)
             self.advance(L.shape[1] / pivots * analysis.work[f] / self.total_work)
 
+        self._count_lost(f, f + 1)
         update = np.empty(update_size.py_func(fronts, f, how.symmetric), self.dtype)
         each(partial(take_update, F, pivots, size, update, how.symmetric), _strips(pivots, size))
         self._pass_on(np.array([f]), update)

@@ -12,6 +12,7 @@ from .tree import subtree_sums
 
 LEAST = 1e7  # operations that are worth a thread
 MOST = 4e9  # operations in one call of a kernel, during which Ctrl-C is not heard
+USUAL = 2.5e8  # and in one that has several fronts, after which their pivots are looked at
 SHARING = 0.65  # of their time that threads are busy in a front of the top; they wait for the rest
 
 
@@ -62,7 +63,7 @@ def quickest(fronts: Fronts, work: np.ndarray, threads: int) -> Schedule:
 
 
 def in_calls(subtree: Subtree, work: np.ndarray) -> list[tuple[int, int]]:
-    """Its fronts, in ranges of about `MOST` operations."""
-    calls = np.cumsum(work[subtree.start : subtree.stop]) // MOST
+    """Its fronts, in ranges of about `USUAL` operations."""
+    calls = np.cumsum(work[subtree.start : subtree.stop]) // USUAL
     breaks = subtree.start + 1 + np.flatnonzero(np.diff(calls))
     return list(pairwise([subtree.start, *breaks.tolist(), subtree.stop]))

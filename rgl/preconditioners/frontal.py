@@ -1,5 +1,7 @@
 """The multifrontal factors as a preconditioner."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -34,11 +36,17 @@ def factor_type(A: sp.csr_array, single: bool) -> np.dtype:
 
 
 def frontal_lu(
-    A: sp.csr_array, analysis: Analysis, scaling: Scaling, single: bool, progress: bool = False
+    A: sp.csr_array,
+    analysis: Analysis,
+    scaling: Scaling,
+    single: bool,
+    progress: bool = False,
+    most_lost: float = math.inf,
 ) -> FrontalFactors:
     """What cannot fit is never begun."""
     dtype = factor_type(A, single)
     remedy = 'try M="amg" or M="ilu"' if single else 'try precision="single", M="amg" or M="ilu"'
     memory.require(analysis.memory(dtype, scaling.is_symmetric), "the factorisation", remedy)
     with stage("factorising", progress) as advance:
-        return FrontalFactors(multifrontal.factorise(A, analysis, scaling, dtype, advance))
+        factors = multifrontal.factorise(A, analysis, scaling, dtype, advance, most_lost)
+    return FrontalFactors(factors)
