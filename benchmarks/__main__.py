@@ -4,12 +4,13 @@ import argparse
 import warnings
 
 import rgl
-from rgl.runtime.machine import hardware, versions
 
 from . import comparing, engineering, files, gramians, operators, solvers, steps
+from .common import describe_machine
 
 PARTS = {
     "steps": steps.steps,
+    "paper": steps.papers_step,
     "unpreconditioned": steps.unpreconditioned,
     "scaling": steps.scaling,
     "cavity": solvers.cavity,
@@ -44,6 +45,6 @@ if __name__ == "__main__":
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", rgl.ConvergenceWarning)  # the step timings stop at maxiter
     warnings.simplefilter("ignore", rgl.AccuracyWarning)
-    print(hardware(), versions(), sep="\n")
+    describe_machine()
     for name in names:
         PARTS[name]()

@@ -13,12 +13,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from llvmlite import binding
+from threadpoolctl import ThreadpoolController
 
 import rgl
+from rgl.kernels.compiler import FEATURES, config
 from rgl.runtime.files import bundled
+from rgl.runtime.machine import hardware, versions
 
+SETTINGS = "OPENBLAS_", "MKL_", "OMP_", "NUMBA_CPU_", "NUMBA_NUM_"
 COLUMNS = 64
 PUBLIC = Path(os.environ.get("RGL_PUBLIC_DATA", Path(__file__).parents[2] / "shared/public"))
+
+
+def describe_machine() -> None:
+    """All that chooses the instructions: a ratio can change by a factor of two with them."""
+    print(hardware(), versions(), sep="\n")
+    target = config.CPU_NAME or binding.get_host_cpu_name()
+    print(f"Numba compiles for {target}, {'with' if '+avx512f' in FEATURES else 'without'} AVX-512")
+    for blas in ThreadpoolController().select(user_api="blas").info():
+        kernels = blas.get("architecture", "its own")
+        print(f"{Path(blas['filepath']).name} {blas['version']}, with {kernels} kernels")
+    chosen = [f"{name}={value}" for name, value in os.environ.items() if name.startswith(SETTINGS)]
+    print("Settings:", ", ".join(chosen) or "the defaults")
 
 
 def problem(name: str, s: int = COLUMNS) -> tuple[Any, np.ndarray]:

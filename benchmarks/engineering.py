@@ -1,6 +1,5 @@
-"""Engineers' systems against PARDISO, and what a `Solver` saves. Compilation is not timed."""
+"""Engineers' systems against direct solvers, and what a `Solver` saves. Compiling is not timed."""
 
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -11,10 +10,11 @@ from unittest import mock
 import numpy as np
 import psutil
 import scipy.sparse as sp
+from scipy.stats import gmean
 
 import rgl
 
-from . import pardiso, peers, systems
+from . import mumps_peer, pardiso, peers, systems
 from .common import (
     COLUMNS,
     PUBLIC,
@@ -29,6 +29,7 @@ from .common import (
 )
 
 RTOL = 1e-8
+PEERS = "PARDISO", "MUMPS"
 
 
 @cache
@@ -61,41 +62,51 @@ def checked(A: Any, B: np.ndarray, X: np.ndarray) -> None:
         line("a residual is above the tolerance", f"{worst:8.1e}")
 
 
-def against_pardiso(name: str, A: Any, s: int, rounds: int) -> float:
-    """PARDISO's time over ours."""
+def against_peers(name: str, A: Any, s: int, rounds: int) -> dict[str, float]:
+    """Each peer's time over ours."""
     B = loads(A, s)
-    works: dict[str, Any] = {"ours": partial(rgl.solve, A, B)}
-    checked(A, B, (result := works["ours"]()).X)
-    if pardiso.LIBRARY:
-        works["PARDISO"] = partial(pardiso.solve, A, B)
-    t = {"PARDISO": np.nan} | times(works, rounds)
+    checked(A, B, (result := rgl.solve(A, B)).X)
+    with mumps_peer.timer(A, B, RTOL) as by_mumps:
+        works: dict[str, Any] = {"ours": partial(seconds_of, partial(rgl.solve, A, B))}
+        works["MUMPS"] = by_mumps
+        if pardiso.LIBRARY:
+            works["PARDISO"] = partial(seconds_of, partial(pardiso.solve, A, B))
+        t = {"PARDISO": np.nan} | medians(works, rounds)
+    gains = {peer: t[peer] / t["ours"] for peer in PEERS}
+    theirs = "".join(f", {peer} {t[peer]:.2f} s: {gains[peer]:.2f}" for peer in PEERS)
     label = f"{name}, n = {len(B)}: {result.preconditioner}, {result.iterations} steps"
-    line(label, f"{t['ours']:8.2f} s, PARDISO {t['PARDISO']:.2f} s: {t['PARDISO'] / t['ours']:.2f}")
-    return t["PARDISO"] / t["ours"]
+    line(label, f"{t['ours']:8.2f} s{theirs}")
+    return gains
 
 
-def _three_d(s: int, rounds: int) -> list[float]:
+def _three_d(s: int, rounds: int) -> dict[str, list[float]]:
     warm_up()
-    return [against_pardiso(f.__name__, assembled(f), s, rounds) for f in systems.THREE_D]
+    table = [against_peers(f.__name__, assembled(f), s, rounds) for f in systems.THREE_D]
+    return {peer: [gains[peer] for gains in table] for peer in PEERS}
+
+
+def _means(s: int) -> None:
+    for peer, gains in _three_d(s, 1).items():
+        line(f"{peer} / rgl.solve, geometric mean", f"{gmean(gains):8.2f}")
 
 
 def three_d() -> None:
     print(f"\nThe 3-D systems, s = {COLUMNS}, 1e-8")
-    gains = _three_d(COLUMNS, 3)
-    verdict("PARDISO / rgl.solve, geometric mean", statistics.geometric_mean(gains), least=1.3)
-    verdict("the least", min(gains), least=0.7)
+    for peer, gains in _three_d(COLUMNS, 5).items():
+        verdict(f"{peer} / rgl.solve, geometric mean", gmean(gains), least=1.5)
+        verdict("the least", min(gains), least=0.9)
 
 
 def widths() -> None:
     for s in 8, 256:
         print(f"\nThe 3-D systems, s = {s}, 1e-8")
-        line("geometric mean", f"{statistics.geometric_mean(_three_d(s, 1)):8.2f}")
+        _means(s)
 
 
 def without_metis() -> None:
     print(f"\nThe 3-D systems without pymetis, s = {COLUMNS}, 1e-8")
     with mock.patch.dict(sys.modules, pymetis=None):
-        line("geometric mean", f"{statistics.geometric_mean(_three_d(COLUMNS, 1)):8.2f}")
+        _means(COLUMNS)
 
 
 def two_d() -> None:
@@ -105,7 +116,7 @@ def two_d() -> None:
         ("helmholtz(400, 2)", systems.helmholtz(400, 2)),
         ("Stokes", systems.stokes_2d()),
     ):
-        verdict("rgl.solve / PARDISO", 1 / against_pardiso(name, A, COLUMNS, 3), most=1.5)
+        verdict("rgl.solve / PARDISO", 1 / against_peers(name, A, COLUMNS, 3)["PARDISO"], most=1.5)
 
 
 def _alone(solver: Callable[..., Any]) -> tuple[float, int]:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 import rgl
-from rgl.experiments.step_costs import step_seconds, textbook_step_seconds
+from rgl.experiments.step_costs import METHODS, step_seconds, textbook_step_seconds
 from rgl.sketches import KINDS, safe_size
 
 from .common import line, medians, peak_bytes, problem, seconds_of, verdict
 
 RESTART = 30
+PAPER_TARGETS = {20: 1.65, 50: 1.5, 100: 1.25}
 SOLVERS: dict[str, Any] = {
     "gl_gmres": rgl.gl_gmres,
     "full": partial(rgl.rgl_gmres, orthogonalise="full", rng=0),
@@ -60,6 +61,20 @@ def steps() -> None:
                 line(
                     f"lazy, with a {kind} sketch of size {safe_size(RESTART)}", f"{1e3 * t:8.2f} ms"
                 )
+
+
+def papers_step() -> None:
+    """With the paper's Gaussian sketches and its full basis."""
+    methods = {name: METHODS[name] for name in ("gl", *(f"gaussian {l}" for l in PAPER_TARGETS))}
+    for name in "cavity", "complex":
+        A, B = problem(name)
+        print(f"\nThe paper's step: {name}, n = {len(B)}, s = {B.shape[1]}, restart {RESTART}")
+        step = medians({label: partial(step_seconds, f, A, B) for label, f in methods.items()}, 9)
+        line("gl_gmres", f"{1e3 * step['gl']:8.2f} ms")
+        for l, target in PAPER_TARGETS.items():
+            seconds = step[f"gaussian {l}"]
+            label = f"gl_gmres / rgl_gmres, l = {l}, {1e3 * seconds:.2f} ms"
+            verdict(label, step["gl"] / seconds, least=target)
 
 
 def unpreconditioned() -> None:
