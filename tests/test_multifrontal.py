@@ -260,7 +260,8 @@ def test_what_cannot_fit_is_not_begun(monkeypatch):
 
 @pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_every_thread(monkeypatch):
-    monkeypatch.setattr(schedule, "MOST", 3e6)
+    for limit in "MOST", "USUAL":
+        monkeypatch.setattr(schedule, limit, 3e6)
     done = []
 
     def advance(share):
