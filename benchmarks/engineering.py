@@ -1,5 +1,6 @@
 """Engineers' systems against direct solvers, and what a `Solver` saves. Compiling is not timed."""
 
+import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -10,7 +11,6 @@ from unittest import mock
 import numpy as np
 import psutil
 import scipy.sparse as sp
-from scipy.stats import gmean
 
 import rgl
 
@@ -87,13 +87,13 @@ def _three_d(s: int, rounds: int) -> dict[str, list[float]]:
 
 def _means(s: int) -> None:
     for peer, gains in _three_d(s, 1).items():
-        line(f"{peer} / rgl.solve, geometric mean", f"{gmean(gains):8.2f}")
+        line(f"{peer} / rgl.solve, geometric mean", f"{statistics.geometric_mean(gains):8.2f}")
 
 
 def three_d() -> None:
     print(f"\nThe 3-D systems, s = {COLUMNS}, 1e-8")
     for peer, gains in _three_d(COLUMNS, 5).items():
-        verdict(f"{peer} / rgl.solve, geometric mean", gmean(gains), least=1.5)
+        verdict(f"{peer} / rgl.solve, geometric mean", statistics.geometric_mean(gains), least=1.5)
         verdict("the least", min(gains), least=0.9)
 
 
