@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import rgl
 from rgl.kernels import dense, threads
-from rgl.multifrontal import ordering
+from rgl.multifrontal import analysis, factorisation, ordering
 
 CAVITY = str(ROOT / "data/ifiss/cavity_level4.mat")
 pytestmark = pytest.mark.slow  # most start a process
@@ -105,6 +105,23 @@ def test_blas_is_serial_on_our_threads_while_another_thread_holds_a_limit():
         seen = other.submit(dense.spread_blas, lambda *_: blas_threads(), 8, 2**30).result()
     assert seen == [{1}] * 8
     assert blas_threads() == {2}
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+@pytest.mark.parametrize("step", ["_fronts", "factor_diagonal", "factor_below", "update_rest"])
+def test_no_step_of_the_factorisation_wakes_the_threads_of_blas(monkeypatch, step):
+    """One would go on spinning, and take a third of the time from ours."""
+    A, kernel, seen = rgl.problems.convection_diffusion_3d(20), getattr(factorisation, step), set()
+    rgl.preconditioners.lu(A)  # `_fronts` must be compiled while it can still find the others
+
+    def watched(*arguments):
+        seen.update(blas_threads())
+        return kernel(*arguments)
+
+    monkeypatch.setattr(factorisation, step, watched)
+    monkeypatch.setattr(analysis, "THREADS", 4)  # so that they share the top of the tree
+    rgl.preconditioners.lu(A)
+    assert seen == {1}
 
 
 @posix

@@ -15,7 +15,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..kernels import csr_arrays, each, each_blas, empty_aligned, gemm_address, inline, kernel
+from ..kernels import (
+    csr_arrays,
+    each,
+    each_blas,
+    empty_aligned,
+    gemm_address,
+    inline,
+    kernel,
+    serial_blas,
+)
 from . import elimination
 from .analysis import Analysis
 from .assembly import Entries, add_entries, clear, extend_add, find_places, take_update, update_size
@@ -160,7 +169,8 @@ class _Walk:
             rest, W = _rest.py_func(room_F, size, first), room_W[: L.size].reshape(L.shape)
             inverses = factors.inverse_pivots[fronts.pivot_starts[f] + first :]
             below = _strips(L.shape[1], len(L))
-            factor_diagonal(how, rest, L, U, W, inverses)
+            with serial_blas():
+                factor_diagonal(how, rest, L, U, W, inverses)
             each_blas(partial(factor_below, how, rest, L, U, W, inverses), below)
             each_blas(partial(update_rest, how, rest, L, W), below)
             self.advance(L.shape[1] / pivots * analysis.work[f] / self.total_work)
