@@ -10,6 +10,8 @@ from .compiler import inline, kernel
 from .simd import axpy, load, prefetch, store, zeros
 from .threads import spread
 
+AHEAD = 8  # rows between asking for a part of X and using it
+
 
 @inline
 def _gather(A: Any, X: Any, Y: Any, out: Any, scalars: Any, i: int, c: int, zero: Any) -> None:
@@ -36,9 +38,14 @@ def _product(
         for i in range(start, stop, step):
             _gather(A, X, Y, out, scalars, i, 0, zeros(X, 1))
         return
+    starts, columns, _ = A
+    band = 0  # on a mesh, the rows of X that are new to the cache lie this far beyond row i
     for i in range(start, stop, step):
+        if starts[i] < starts[i + 1]:
+            band = max(band, np.int64(columns[starts[i + 1] - 1]) - i)
         c = 0
         while (s - c) * size >= 256:
+            prefetch(X, i + band + AHEAD, c, zeros(X, 256))
             _gather(A, X, Y, out, scalars, i, c, zeros(X, 256))
             c += 256 // size
         if (s - c) * size >= 128:
@@ -59,7 +66,7 @@ def _product(
 def _scatter(A: Any, X: Any, out: Any, i: int, c: int, zero: Any) -> None:
     """Add what one strip of row i of X contributes to A^T X."""
     starts, columns, values = A
-    prefetch(X, i + 8, c, zero)
+    prefetch(X, i + AHEAD, c, zero)
     x = load(X, i, c, zero)
     for p in range(starts[i], starts[i + 1]):
         store(out, columns[p], c, axpy(values[p], x, load(out, columns[p], c, zero)))
