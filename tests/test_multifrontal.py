@@ -227,6 +227,31 @@ def test_lost_pivots_end_the_factorisation_early():
     multifrontal.factorise(*matrix, np.dtype(float), most_lost=0)
 
 
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("side", [slice(9), slice(-9, None)])
+def test_pivots_that_cancel_in_one_region_are_found_before_the_walk(axis, side, monkeypatch):
+    """Stiff links join pairs of nodes there, so the second of each pair has no pivot left."""
+    monkeypatch.setattr(schedule, "LEAST", 1)  # a small tree is then cut like a large one
+    monkeypatch.setattr(schedule, "SAMPLE", 0.05)  # enough to meet the region in any ordering
+    nodes = np.moveaxis(np.arange(24**3).reshape(24, 24, 24), axis, 0)[side]
+    I = sp.eye_array(24**3, format="csr")
+    links = I[nodes[:, :, ::2].ravel()] - I[nodes[:, :, 1::2].ravel()]
+    shares, matrix = [], analysed(laplacian(24, 24, 24) + 1e12 * links.T @ links)
+    with pytest.raises(multifrontal.LostPivots):
+        multifrontal.factorise(*matrix, np.dtype("f"), shares.append, most_lost=5)
+    assert not shares
+
+
+def test_looking_for_lost_pivots_changes_neither_the_factors_nor_the_progress(monkeypatch):
+    monkeypatch.setattr(schedule, "LEAST", 1)
+    shares, matrix = [], analysed(laplacian(24, 24, 24))
+    assert schedule.sample(matrix[1].fronts, matrix[1].work)
+    plain = multifrontal.factorise(*matrix, np.dtype("f"))
+    watched = multifrontal.factorise(*matrix, np.dtype("f"), shares.append, most_lost=0)
+    assert_array_equal(watched.inverse_pivots, plain.inverse_pivots)
+    assert sum(shares) == pytest.approx(1)
+
+
 def test_a_matrix_that_needs_real_pivoting_goes_to_superlu(monkeypatch):
     monkeypatch.setattr(complete.Sparsity, "prefers_fronts", True)
     rng = np.random.default_rng(0)

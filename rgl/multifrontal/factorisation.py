@@ -31,7 +31,7 @@ from .assembly import Entries, add_entries, clear, extend_add, find_places, take
 from .elimination import STRIP, factor_below, factor_diagonal, update_rest
 from .fronts import BLOCK, block_of, children_of, sizes_of
 from .scaling import Scaling
-from .schedule import Subtree, in_calls
+from .schedule import Subtree, in_calls, sample
 
 LOST = 16  # times the precision's eps; the scaled diagonal is near 1, so a smaller pivot is noise
 
@@ -57,12 +57,16 @@ class Factors:
         return Factors(self.analysis, self.U, self.L, self.inverse_pivots, self.columns, self.rows)
 
 
+def _ignore(share: float) -> None:
+    pass
+
+
 def factorise(
     A: sp.csr_array,
     analysis: Analysis,
     scaling: Scaling,
     dtype: np.dtype,
-    advance: Callable[[float], object] = lambda share: None,
+    advance: Callable[[float], object] = _ignore,
     most_lost: float = math.inf,
 ) -> Factors:
     """The analysis must cover A. `advance` is told of each further share of the work.
@@ -75,6 +79,8 @@ def factorise(
     factors = Factors(analysis, L, U, np.empty(A.shape[0], dtype), scaling.rows, scaling.columns)
     walk = _Walk(A, factors, symmetric, advance, most_lost)
     subtrees, top = analysis.schedule
+    if most_lost < math.inf:  # pivots may cancel in one region alone, which the walk reaches last
+        walk.rehearse(sample(analysis.fronts, analysis.work))
     each_blas(walk.subtree, [(subtree,) for subtree in subtrees], walk.stop)
     if len(top):
         room = walk.room_for(top)
@@ -131,7 +137,16 @@ class _Walk:
             self.stop.set()
             raise LostPivots
 
+    def rehearse(self, subtrees: list[Subtree]) -> None:
+        """Only to count their lost pivots. The walk will come to them again."""
+        each_blas(self._eliminate, [(subtree, _ignore) for subtree in subtrees], self.stop)
+        self.lost.clear()
+
     def subtree(self, subtree: Subtree) -> None:
+        self._pass_on(subtree.roots, self._eliminate(subtree, self.advance).copy())
+
+    def _eliminate(self, subtree: Subtree, advance: Callable[[float], object]) -> np.ndarray:
+        """Returns the updates of its roots."""
         analysis, factors = self.analysis, self.factors
         F, W, place = self.room_for(slice(subtree.start, subtree.stop))
         stack = np.empty(analysis.stack_size(subtree, self.how.symmetric), self.dtype)
@@ -141,11 +156,11 @@ class _Walk:
         height = 0
         for start, stop in in_calls(subtree, analysis.work):
             if self.stop.is_set():
-                return
+                break
             height = _fronts(self.how, analysis.fronts, start, stop, height, matrix, room, out)
             self._count_lost(start, stop)
-            self.advance(analysis.work[start:stop].sum() / self.total_work)
-        self._pass_on(subtree.roots, stack[:height].copy())
+            advance(analysis.work[start:stop].sum() / self.total_work)
+        return stack[:height]
 
     def top_front(self, f: int, room_F: np.ndarray, room_W: np.ndarray, place: np.ndarray) -> None:
         how, analysis, fronts, factors = self.how, self.analysis, self.analysis.fronts, self.factors

@@ -1,6 +1,7 @@
 """The tree cut into subtrees, which threads take whole, and a top that they share."""
 
 import heapq
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from .tree import subtree_sums
 LEAST = 1e7  # operations that are worth a thread
 MOST = 4e9  # operations in one call of a kernel, during which Ctrl-C is not heard
 USUAL = 2.5e8  # and in one that has several fronts, after which their pivots are looked at
+SAMPLE = 0.01  # of the work, in subtrees from all over the tree
+SAMPLE_PIECES = 500  # none of which has more than one of so many pieces of it
 SHARING = 0.65  # of their time that threads are busy in a front of the top; they wait for the rest
 
 
@@ -60,6 +63,13 @@ def quickest(fronts: Fronts, work: np.ndarray, threads: int) -> Schedule:
         return float(max(loads) + work[schedule.top].sum() / (SHARING * threads))
 
     return min((cut(fronts, work, factor * threads) for factor in (0.9, 1.7, 3, 6)), key=duration)
+
+
+def sample(fronts: Fronts, work: np.ndarray) -> list[Subtree]:
+    """Small subtrees from all over the mesh."""
+    small = sorted(cut(fronts, work, SAMPLE_PIECES).subtrees, key=lambda subtree: subtree.start)
+    stride = math.ceil(sum(subtree.work for subtree in small) / (SAMPLE * work.sum())) or 1
+    return small[stride // 2 :: stride]
 
 
 def in_calls(subtree: Subtree, work: np.ndarray) -> list[tuple[int, int]]:
