@@ -22,7 +22,6 @@ ROW = 1e-9  # for one row of one column, in one pass over a block
 ENTRY = 0.08e-9  # for one entry of a sparse matrix and one column
 OVERHEAD = 8  # columns that reading the matrix costs as much as
 DOZEN_STEPS, MANY_STEPS = 10, 30  # that multigrid takes on a dominant matrix, and on others
-SCALED_CYCLE = 2  # times as long with scaled rows, which rule out cycles in single precision
 MULTIGRID_WITH_HUBS = 15  # times as long, since its coarse levels fill up
 
 DISSECTION = 4.5e-6, 0.25e-6  # for each unknown and each entry: METIS and the rest of the analysis
@@ -73,8 +72,8 @@ class Costs:
             return gmres + self._sweep(way, self.sparsity.analysis.fill)
         if way.traits.factoriser is Factoriser.SUPERLU:
             return gmres + self.weight * self.columns * 2 * ENTRY * self._superlu_counts()[1]
-        if way is Way.MULTIGRID and self.has_scaled_rows:
-            return SCALED_CYCLE * gmres
+        if self.has_scaled_rows:
+            gmres *= way.traits.scaled_step
         return 2 * gmres if way is Way.DENSE_LU else gmres
 
     def whole(self, way: Way) -> float:

@@ -139,7 +139,7 @@ class Search:
         return self.latest
 
     def _trial(self, way: Way, request: Request) -> Trial:
-        if way is Way.SINGLE_FRONTS and self.facts.costs.whole(Way.DOUBLE_FRONTS) < math.inf:
+        if way.traits.is_single and self.facts.costs.whole(Way.DOUBLE_FRONTS) < math.inf:
             request = replace(request, most_lost=tuning.MOST_LOST_PIVOTS)
         try:
             M = self._held(way, request).M

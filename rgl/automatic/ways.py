@@ -33,6 +33,7 @@ class Traits:
     is_weak: bool = False  # too weak to find a null vector, if it cannot solve for a random column
     passes: int = 0  # products with A that applying it costs as much as; factors are counted
     set_up: float = 0.0  # seconds to build it, for each entry of A; the same
+    scaled_step: float = 1.0  # times as long if rows are scaled, which rules out single precision
 
 
 class Way(Enum):
@@ -55,6 +56,7 @@ class Way(Enum):
         "amg",
         passes=6,
         set_up=0.5e-6,
+        scaled_step=2.0,
     )
     ILU = Traits(
         "the ilu preconditioner",
