@@ -8,10 +8,10 @@ from ..runtime.files import StrPath, bundled
 from . import loop
 from .loop import Task
 from .protocol import linear_row
-from .sources import papers_system
+from .sources import SIZES, papers_system
 from .store import as_table, stored_rows
 
-SEEDS, SIZES, RESTART, TOLERANCE = 20, (20, 50, 100), 30, 1e-12
+SEEDS, RESTART, TOLERANCE = 20, 30, 1e-12
 LEVEL = 6  # it stands in for the cavity's levels 7 and 8
 # The smallest s of each of the paper's tables.
 CASES = {2: ("cavity", 50), 3: ("cavity", 10), 4: ("convection_diffusion", 50)}

@@ -15,10 +15,10 @@ from ..gmres import gl_gmres, rgl_gmres
 from ..result import Result
 from ..runtime.files import StrPath, bundled
 from .comparison import compare
-from .sources import papers_system
+from .sources import SIZES, papers_system
 from .store import stored_rows
 
-SIZES, STOPS, TOLERANCE = [20, 50, 100], ["sketched", "true"], 1e-12
+STOPS, TOLERANCE = ["sketched", "true"], 1e-12
 MOST_STEPS = 12_000  # half as many again as Gl-GMRES needs in any table with restart 30
 
 
@@ -64,7 +64,7 @@ def run(store: StrPath, plan: dict[int, Case] = PLAN) -> None:
         problem = {f"Table {table}": (A, B - A @ X0)}
         for seed in range(case.seeds):
             for restart in case.restarts:  # so that the times of one ratio are taken together
-                grid = {"restart": [restart], "sketch_size": SIZES, "stop": STOPS}
+                grid = {"restart": [restart], "sketch_size": list(SIZES), "stop": STOPS}
                 compare(methods, problem, grid, seeds=[seed], rtol=TOLERANCE, store=store)
 
 

@@ -16,6 +16,8 @@ from ..io.read import names_in
 from ..io.variable import Role
 from ..runtime.files import bundled
 
+SIZES = 20, 50, 100  # the paper's l, in Tables 2 to 4
+
 
 class Cavity(NamedTuple):
     A: Any

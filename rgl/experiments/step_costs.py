@@ -15,11 +15,10 @@ from ..result import Result
 from ..runtime.files import StrPath, bundled
 from . import loop
 from .loop import Task
-from .sources import cavity_source
+from .sources import SIZES, cavity_source
 from .store import Fields, stored_rows
 
 RESTART, ROUNDS = 30, 5
-SIZES = 20, 50, 100  # the paper's l
 SHAPES = {7: (50, 100, 200, 300), 8: (10, 20, 30), None: (50, 100, 150)}  # by the cavity's level
 DENSE_GRID, DENSE_SIZES = 40, (20, 60, 100)  # Table 5, small enough to be timed in rounds
 _PAPERS = partial(rgl_gmres, sketch="gaussian", stop="sketched", rng=0)
