@@ -39,7 +39,7 @@ def _product(
             _gather(A, X, Y, out, scalars, i, 0, zeros(X, 1))
         return
     starts, columns, _ = A
-    band = 0  # on a mesh, the rows of X that are new to the cache lie this far beyond row i
+    band = np.int64(0)  # on a mesh, the rows of X that are new to the cache are so far beyond row i
     for i in range(start, stop, step):
         if starts[i] < starts[i + 1]:
             band = max(band, np.int64(columns[starts[i + 1] - 1]) - i)

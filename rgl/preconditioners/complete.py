@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import checks, multifrontal
-from ..kernels import level_widths, pattern_symmetry, sizes_product
+from ..kernels import column_norms, level_widths, pattern_symmetry, sizes_product
 from ..multifrontal import Analysis, Scaling
 from ..multifrontal.ordering import dense_rows, graph_of, has_metis, without
 from ..operators import DenseOperator, OperatorLike, as_operator
@@ -173,5 +173,6 @@ def _backward_error(sparsity: Sparsity, M: Preconditioner) -> float:
     b = A @ (scaling.columns * np.random.default_rng(0).standard_normal(A.shape[0]))
     with np.errstate(all="ignore"):
         x = M.apply(b[:, None], np.empty_like(b[:, None]))[:, 0]
-        terms = scaling.rows * sizes_product(A, scaling.columns)
-        return float(np.linalg.norm(scaling.rows * (b - A @ x)) / np.linalg.norm(terms))
+        terms = sizes_product(A, scaling.columns)
+        residual, size = (column_norms(v[:, None], scaling.rows)[0] for v in (b - A @ x, terms))
+        return float(residual / size)
