@@ -106,7 +106,7 @@ class _Walk:
         self.advance, self.total_work = advance, self.analysis.work.sum()
         self.stop = threading.Event()  # for all, since only one thread hears Ctrl-C or an error
         self.most_lost = most_lost
-        self.lost: list[int] = []  # counts of pivots; threads may append to a list at once
+        self.lost: list[int] = []  # the ranks of those pivots; threads may extend a list at once
         # For each front of the top: some of its children, and their updates.
         self.waiting: dict[int, dict[int, tuple[np.ndarray, np.ndarray]]] = defaultdict(dict)
 
@@ -132,8 +132,8 @@ class _Walk:
         """In these fronts, which are finished."""
         own = slice(*self.analysis.fronts.pivot_starts[[start, stop]])
         is_lost = abs(self.factors.inverse_pivots[own]) > 1 / (LOST * np.finfo(self.dtype).eps)
-        self.lost.append(int(np.count_nonzero(is_lost)))
-        if sum(self.lost) > self.most_lost:
+        self.lost.extend((own.start + np.flatnonzero(is_lost)).tolist())
+        if len(self.lost) > self.most_lost:
             self.stop.set()
             raise LostPivots
 
