@@ -8,8 +8,9 @@ import itertools
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,7 @@ def grid(varied: Iterable[Sequence[str]]) -> dict[str, list[str]]:
 
 
 def plan(jobs: Iterable[Job], values: Mapping[str, list[str]], output: Path) -> list[Run]:
-    runs = []
+    runs, contents = [], cache(_contents)  # the runs may share a large file
     for job in jobs:
         known = accepted(job.notebook)
         if unknown := values.keys() - known:
@@ -92,7 +93,7 @@ def plan(jobs: Iterable[Job], values: Mapping[str, list[str]], output: Path) -> 
             varied = dict(zip(values, choice, strict=True))
             folder = output / _folder_name(job.name, varied)
             parameters = job.parameters | varied
-            digest = _digest(job.notebook, parameters)
+            digest = _digest(job.notebook, parameters, contents)
             if "output" in known:
                 parameters["output"] = str(folder)
             runs.append(Run(replace(job, folder=folder, parameters=parameters), varied, digest))
@@ -109,19 +110,19 @@ def _folder_name(notebook: str, varied: Mapping[str, str]) -> str:
     return f"{safe}_{hashlib.sha256(exact.encode(errors='replace')).hexdigest()[:8]}"
 
 
-def _digest(notebook: Path, parameters: Mapping[str, Any]) -> str:
+def _digest(notebook: Path, parameters: Mapping[str, Any], contents: Callable[[str], Any]) -> str:
     cells = json.loads(notebook.read_bytes())["cells"]
     code = ["".join(cell["source"]) for cell in cells]
-    given = {name: (x, _contents(x)) for name, x in parameters.items() if name != "output"}
+    given = {name: (x, contents(str(x))) for name, x in parameters.items() if name != "output"}
     return hashlib.sha256(json.dumps([code, given], sort_keys=True).encode()).hexdigest()
 
 
-def _contents(value: Any) -> str | None:
+def _contents(value: str) -> str | None:
     """A hash of the file that the value names, if it names one."""
     try:
-        if not expanded(str(value)).is_file():
+        if not expanded(value).is_file():
             return None
-        with expanded(str(value)).open("rb") as stream:
+        with expanded(value).open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:  # too long for a name, or unreadable: the notebook will say so if it matters
         return None
