@@ -5,7 +5,7 @@ import warnings
 
 import rgl
 
-from . import comparing, engineering, files, gramians, operators, solvers, steps
+from . import comparing, engineering, files, gramians, operators, pythons, solvers, steps
 from .common import describe_machine
 
 PARTS = {
@@ -33,6 +33,7 @@ PARTS = {
     "files": files.files,
     "compare": comparing.comparing,
     "compilation": solvers.compilation,
+    "pythons": pythons.complex_kernels,
 }
 
 if __name__ == "__main__":

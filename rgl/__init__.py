@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from . import experiments as experiments
     from . import plots as plots
 
+__version__ = "0.2.0"
+
 _ON_FIRST_USE = ("experiments", "plots")  # Matplotlib and pandas are slow to import
 
 __all__ = [

@@ -23,6 +23,7 @@ from .factors import line_maxima, rows_in, rows_out, sizes_product, take_out_dia
 from .graphs import level_widths, pattern_symmetry
 from .hadamard import subsampled_hadamard
 from .pursuit import pursue
+from .scalars import times
 from .signals import sigterm_kept
 from .sparse import Csr
 from .threads import THREADS, by_panels, each, spread, usable_threads
@@ -66,5 +67,6 @@ __all__ = [
     "take_out_diagonal",
     "tall_inner",
     "tall_product",
+    "times",
     "usable_threads",
 ]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import read_only
 from .compiler import inline, kernel
+from .scalars import times
 from .threads import spread
 
 TILE = 2048
@@ -39,13 +40,14 @@ def _combine(Q: Any, which: Any, c: Any, beta: Any, out: Any, start: int, stop: 
                 w[t] = 0
         elif len(which) == 0:
             for t in range(len(w)):
-                w[t] *= beta
+                w[t] = times(beta, w[t])
         for i in range(0, len(which), 4):
             q0, q1, q2, q3 = _four(Q, which, i, first, last)
             c0, c1, c2, c3 = c[i], c[i + 1], c[i + 2], c[i + 3]
             keep = beta if i == 0 else out.dtype.type(1)
             for t in range(len(w)):
-                w[t] = keep * w[t] + c0 * q0[t] + c1 * q1[t] + c2 * q2[t] + c3 * q3[t]
+                total = times(keep, w[t]) + times(c0, q0[t]) + times(c1, q1[t])
+                w[t] = total + times(c2, q2[t]) + times(c3, q3[t])
 
 
 def combine(
@@ -72,8 +74,10 @@ def _inner_products(Q: Any, which: Any, sums: Any, start: int, stop: int) -> Non
             for t in range(len(u)):
                 p0, p1 = q0[t].conjugate(), q1[t].conjugate()
                 p2, p3 = q2[t].conjugate(), q3[t].conjugate()
-                u0, u1, u2, u3 = u0 + p0 * u[t], u1 + p1 * u[t], u2 + p2 * u[t], u3 + p3 * u[t]
-                v0, v1, v2, v3 = v0 + p0 * v[t], v1 + p1 * v[t], v2 + p2 * v[t], v3 + p3 * v[t]
+                u0, u1 = u0 + times(p0, u[t]), u1 + times(p1, u[t])
+                u2, u3 = u2 + times(p2, u[t]), u3 + times(p3, u[t])
+                v0, v1 = v0 + times(p0, v[t]), v1 + times(p1, v[t])
+                v2, v3 = v2 + times(p2, v[t]), v3 + times(p3, v[t])
             for k, (with_u, with_v) in enumerate(((u0, v0), (u1, v1), (u2, v2), (u3, v3))):
                 sums[0, i + k] += with_u
                 sums[1, i + k] += with_v
@@ -124,7 +128,7 @@ def _mix_columns(X: Any, weights: Any, out: Any, start: int, stop: int) -> None:
     for i in range(start, stop):
         total = out.dtype.type(0)
         for c in range(len(weights)):
-            total += weights[c] * X[i, c]
+            total += times(weights[c], X[i, c])
         out[i, 0] = total
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import csr_arrays
 from .compiler import inline, kernel
+from .scalars import times
 
 
 @inline
@@ -40,7 +41,7 @@ def _unit_lines(starts: Any, indices: Any, values: Any, inverses: Any) -> None:
                 inverses[i], values[p] = 1 / values[p], 0
         if inverses[i] != 1:
             for p in range(starts[i], starts[i + 1]):
-                values[p] *= inverses[i]
+                values[p] = times(values[p], inverses[i])
 
 
 def take_out_diagonal(T: Any) -> np.ndarray:
@@ -56,7 +57,7 @@ def rows_in(X: Any, first: int, order: Any, weights: Any, panel: Any) -> None:
     for i in range(len(X)):
         wide, narrow, weight = X[i, first:], panel[order[i]], weights[i]
         for c in range(len(narrow)):
-            narrow[c] = weight * wide[c]
+            narrow[c] = times(weight, wide[c])
 
 
 @kernel
@@ -65,7 +66,7 @@ def rows_out(X: Any, first: int, order: Any, weights: Any, panel: Any) -> None:
     for i in range(len(X)):
         wide, narrow, weight = X[i, first:], panel[order[i]], weights[i]
         for c in range(len(narrow)):
-            wide[c] = weight * narrow[c]
+            wide[c] = times(weight, narrow[c])
 
 
 @kernel

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from .compiler import inline, kernel
+from .scalars import times
 
 
 @inline
 def _dot(u: Any, v: Any) -> Any:
     total = u.dtype.type(0)
     for t in range(len(u)):
-        total += u[t].conjugate() * v[t]
+        total += times(u[t].conjugate(), v[t])
     return total
 
 
@@ -26,7 +27,7 @@ def _pursue(rows: Any, gain: float, chosen: Any) -> int:
             if i != best:
                 row, share = rows[i], _dot(pivot, rows[i]) / square
                 for t in range(len(row)):
-                    row[t] -= share * pivot[t]
+                    row[t] -= times(share, pivot[t])
         for t in range(len(pivot)):
             pivot[t] = 0
         best, most = -1, (1 - gain**-2) * _dot(target, target).real

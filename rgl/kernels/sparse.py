@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from .arrays import index_arrays, read_only
 from .compiler import inline, kernel
+from .scalars import times
 from .simd import axpy, load, prefetch, store, zeros
 from .threads import spread
 
@@ -98,8 +99,8 @@ def _add_right_product(A: Any, X: Any, out: Any, start: int, stop: int) -> None:
         for c in range(out.shape[1]):
             u = v = out.dtype.type(0)
             for p in range(starts[c], starts[c + 1]):
-                u += values[p] * upper[columns[p]]
-                v += values[p] * lower[columns[p]]
+                u += times(values[p], upper[columns[p]])
+                v += times(values[p], lower[columns[p]])
             out[i, c] += u
             if pair:
                 out[i + 1, c] += v

@@ -10,6 +10,7 @@ from typing import Any
 from numba import uintp
 
 from .compiler import FEATURES, inline, kernel
+from .scalars import times
 from .simd import axpy, contiguous, load, prefetch, store, zeros
 
 LINE = 64  # bytes; X must be one column, or have rows of whole cache lines
@@ -42,15 +43,15 @@ def _add_to_vector(factor: Any, A: Any, x: Any, out: Any) -> None:
     """With one column, the vectors run along the rows in which A is stored."""
     if A.strides[0] < A.strides[1]:
         for k in range(len(x)):
-            line, weight = contiguous(A[:, k]), factor * x[k]
+            line, weight = contiguous(A[:, k]), times(factor, x[k])
             for i in range(len(out)):
-                out[i] += weight * line[i]
+                out[i] += times(weight, line[i])
     else:
         for i in range(len(out)):
             line, total = contiguous(A[i]), out.dtype.type(0)
             for k in range(len(x)):
-                total += line[k] * x[k]
-            out[i] += factor * total
+                total += times(line[k], x[k])
+            out[i] += times(factor, total)
 
 
 @kernel

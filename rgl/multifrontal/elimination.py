@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import gemm, inline, kernel
+from ..kernels import gemm, inline, kernel, times
 
 PANEL = 32  # columns among which a pivot is chosen
 STRIP = 256  # rows of S that one product updates
@@ -43,7 +43,7 @@ def _swap(u: Any, v: Any) -> None:
 @inline
 def _subtract(factor: Any, u: Any, v: Any) -> None:
     for j in range(len(u)):
-        v[j] -= factor * u[j]
+        v[j] -= times(factor, u[j])
 
 
 @kernel
@@ -70,11 +70,11 @@ def _invert_panel(how: Any, F: Any, G: Any, H: Any, inverse_pivots: Any, a: int,
         inverse_pivots[k] = 1 / F[k, k]
         inverse = inverse_pivots[k]
         for i in range(k + 1, b):
-            factor = F[i, k] * inverse
+            factor = times(F[i, k], inverse)
             _subtract(factor, F[k, k + 1 : b], F[i, k + 1 : b])
             _subtract(factor, G[k, a:b], G[i, a:b])
             if not how.symmetric:
-                _subtract(F[k, i] * inverse, H[k, a : k + 1], H[i, a : k + 1])
+                _subtract(times(F[k, i], inverse), H[k, a : k + 1], H[i, a : k + 1])
 
 
 @kernel
@@ -104,10 +104,10 @@ def _divide(
         w, u, l = W[i, a:b], U[i, a:b], L[i, a:b]
         for j in range(b - a):
             w[j] = zero if _size(w[j]) < how.negligible else w[j]
-            u[j] = w[j] * scales[j]
+            u[j] = times(w[j], scales[j])
         if not how.symmetric:
             for j in range(b - a):
-                l[j] = zero if _size(l[j]) < how.negligible else l[j] * scales[j]
+                l[j] = zero if _size(l[j]) < how.negligible else times(l[j], scales[j])
 
 
 @kernel

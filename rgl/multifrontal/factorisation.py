@@ -24,6 +24,7 @@ from ..kernels import (
     inline,
     kernel,
     serial_blas,
+    times,
 )
 from . import elimination
 from .analysis import Analysis
@@ -220,7 +221,7 @@ def _scale_and_rank(
     for i in range(len(rows)):
         for p in range(starts[i], starts[i + 1]):
             out.ranks[p] = rank[indices[p]]
-            out.values[p] = rows[i] * values[p] * columns[indices[p]]
+            out.values[p] = times(times(rows[i], values[p]), columns[indices[p]])
 
 
 @kernel

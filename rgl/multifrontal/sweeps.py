@@ -19,6 +19,7 @@ from ..kernels import (
     kernel,
     read_only,
     spread,
+    times,
 )
 from ..scaling import inverse_powers
 from .elimination import PANEL
@@ -77,7 +78,7 @@ def _enter(B: Any, rank: Any, rows: Any, columns: Any, Y: Any, start: int, stop:
         for c in range(len(y)):
             y[c] = 0
         for c in range(len(b)):
-            y[c] = b[c] * (rows[i] * columns[c])
+            y[c] = times(b[c], rows[i] * columns[c])
 
 
 @kernel
@@ -85,7 +86,7 @@ def _leave(Y: Any, rank: Any, rows: Any, columns: Any, X: Any, start: int, stop:
     for i in range(start, stop):
         x, y = X[i], Y[rank[i]]
         for c in range(len(x)):
-            x[c] = y[c] * (rows[i] * columns[c])
+            x[c] = times(y[c], rows[i] * columns[c])
 
 
 @kernel
@@ -134,7 +135,7 @@ def _forward(
             for i in range(width):
                 y, inverse = Y[own + first + i, column:], inverse_pivots[own + first + i]
                 for c in range(s):
-                    y[c] = inverse * Z[i, c]
+                    y[c] = times(inverse, Z[i, c])
         for i in range(len(border)):
             row = border[i]
             y, t = Y[row, column:] if row < end else due[place[row], column:], T[pivots + i]

@@ -23,6 +23,10 @@ from .base import Preconditioner, times
 DEGREE = 50
 STABLE = 8  # a degree that is not lowered further
 ENOUGH = 1e-3  # a degree that lowers the test residual this far is high enough
+HIT = 1e-14  # what rounding leaves of the factor 1 - z / θ at the eigenvalue that θ stands for
+STEEP = 1e4  # a root at which the other factors are larger than this is repeated
+MOST_FACTORS = 8  # for each root, since repeating one can call for repeating others
+LINEAR = 1e-3  # the most that rounding may add to a residual, beside the one that M is given
 
 
 def polynomial(A: OperatorLike, degree: int = DEGREE) -> Preconditioner:
@@ -38,16 +42,32 @@ def polynomial_on(A: Operator, degree: int, columns: int) -> Preconditioner:
     """The same, learnt on a block of so many `columns`, as a function of blocks needs."""
     degree = checks.whole_number("degree", degree, 1)
     start, other = np.random.default_rng(0).standard_normal((2, A.shape[0], columns))
-    while True:  # a root that only nearly hits an outlying eigenvalue makes π huge there
-        M, V = _learnt(A, degree, start), other.astype(A.dtype)
-        with np.errstate(all="ignore"):
-            left = A.update(M.apply(V, np.empty_like(V)), np.empty_like(V), -1.0, V)
-            if degree <= STABLE or np.linalg.norm(left) <= 2 * np.linalg.norm(V):
-                return M
+    while True:
+        M, factors = _learnt(A, degree, start)
+        has_repeats = len(set(factors)) < len(factors)
+        if degree <= STABLE or _is_sound(A, M, other.astype(A.dtype), has_repeats):
+            return M
         degree = 3 * degree // 4
 
 
-def _learnt(A: Operator, degree: int, start: np.ndarray) -> Preconditioner:
+@np.errstate(all="ignore")
+def _is_sound(A: Operator, M: Operator, V: np.ndarray, has_repeats: bool) -> bool:
+    """A root that only nearly hits an outlying eigenvalue makes π huge there.
+
+    And where roots had to be repeated, rounding errors may still grow until M is not linear.
+    """
+
+    def residual(V: np.ndarray) -> np.ndarray:
+        return A.update(M.apply(V, np.empty_like(V)), np.empty_like(V), -1.0, V)
+
+    R, size = residual(V), np.linalg.norm(V)
+    if not np.linalg.norm(R) <= 2 * size:
+        return False
+    return not has_repeats or bool(np.linalg.norm(residual(3 * V) / 3 - R) <= LINEAR * size)
+
+
+def _learnt(A: Operator, degree: int, start: np.ndarray) -> tuple[Preconditioner, list[complex]]:
+    """p(A), and the roots of π in the order in which they are applied."""
     quality, roots = _harmonic_ritz_values(A, start, degree)
     enter = None
     if isinstance(A, SparseOperator) and (diagonal := A.matrix.diagonal()).all():
@@ -59,10 +79,10 @@ def _learnt(A: Operator, degree: int, start: np.ndarray) -> Preconditioner:
     if len(roots) == 0:
         raise ValueError('M="polynomial" found no polynomial: GMRES makes no progress on A')
     in_pairs = A.dtype.kind == "f"
-    factors = _with_added_roots(_leja_order(roots, in_pairs), roots)[::-1]
+    factors = _stable_order(roots, in_pairs)[::-1]
 
     solve = partial(_horner, A, enter, factors)
-    return Preconditioner("polynomial", A, solve, isinstance(A, SparseOperator), applies=A)
+    return Preconditioner("polynomial", A, solve, isinstance(A, SparseOperator), applies=A), factors
 
 
 def _horner(A: Operator, enter: Csr | None, roots: list[complex], B: np.ndarray) -> np.ndarray:
@@ -70,14 +90,16 @@ def _horner(A: Operator, enter: Csr | None, roots: list[complex], B: np.ndarray)
     B, in_pairs = B if enter is None else times(enter, B), A.dtype.kind == "f"
     X, new, R = (empty_aligned(B.shape, B.dtype) for _ in range(3))
     X[:] = 0
-    for root in roots:
+    for k, root in enumerate(roots):
         step = 1 / root
+        length = step.real if in_pairs else step
         if in_pairs and root.imag:  # θ and its conjugate at once, in real arithmetic
-            A.update(X, R, -1.0, B)
-            A.update(R, new, -(abs(step) ** 2), X, 1.0, 2 * step.real)
-        else:
-            length = step.real if in_pairs else step
+            residual = A.update(X, R, -1.0, B) if k else B
+            A.update(residual, new, -(abs(step) ** 2), X, 1.0, 2 * length)
+        elif k:
             A.update(X, new, -length, B, length, 1.0)
+        else:  # X is zero, and needs no product
+            np.multiply(B, length, out=new)
         X, new = new, X
     return X
 
@@ -97,27 +119,26 @@ def _harmonic_ritz_values(A: Operator, start: np.ndarray, degree: int) -> tuple[
     return projected.residual, roots[np.isfinite(roots) & (roots != 0)]
 
 
-def _leja_order(roots: np.ndarray, in_pairs: bool) -> list[complex]:
-    """Each next root is farthest from those before. One member stands for a conjugate pair."""
-    left = roots[roots.imag >= 0] if in_pairs else roots
-    ordered, distance, score = [], np.zeros(len(left)), abs(left)
-    while len(left):
-        best = score.argmax()
-        ordered.append(root := complex(left[best]))
-        left, distance = np.delete(left, best), np.delete(distance, best)
+def _stable_order(roots: np.ndarray, in_pairs: bool) -> list[complex]:
+    """Leja's order, with repeats: each next root is the one at which the product so far is largest.
+
+    That product is what amplifies a rounding error. A factor cannot lower it by more than `HIT`,
+    even at its own root, so at an outlying root it grows again, and that root is repeated. One
+    member stands for a conjugate pair.
+    """
+    points = roots[roots.imag >= 0] if in_pairs else roots
+    digits = np.zeros(len(points))  # of the product, at each root
+    is_new = np.ones(len(points), bool)
+    ordered: list[complex] = []
+    best = abs(points).argmax()
+    while True:
+        root = complex(points[best])
+        ordered.append(root)
+        is_new[best] = False
         for member in {root, root.conjugate()} if in_pairs else {root}:
-            distance += np.log(np.maximum(abs(left - member), 1e-300))
-        score = distance
-    return ordered
-
-
-def _with_added_roots(ordered: list[complex], roots: np.ndarray) -> list[complex]:
-    """Repeat each root at which the other factors are so large that rounding would tell."""
-    places = list(enumerate(ordered))
-    spaced: list[tuple[float, complex]] = list(places)
-    for i, root in places:
-        others = np.delete(roots, abs(roots - root).argmin())
-        digits = np.log10(np.maximum(abs(1 - root / others), 1e-300)).sum()
-        copies = max(0, math.ceil((digits - 4) / 14))
-        spaced += [(i + (len(ordered) - i) * (c + 1) / copies, root) for c in range(copies)]
-    return [root for _, root in sorted(spaced, key=lambda pair: pair[0])]
+            digits += np.log10(np.maximum(abs(1 - points / member), HIT))
+        may_repeat = len(ordered) + is_new.sum() < MOST_FACTORS * len(points)
+        is_wanted = is_new | (may_repeat & (digits > math.log10(STEEP * HIT)))
+        if not is_wanted.any():
+            return ordered
+        best = np.where(is_wanted, digits, -np.inf).argmax()
