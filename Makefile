@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
-.PHONY: reproduce paper lab lint check test test-processors test-browser benchmark notebooks
+.PHONY: reproduce paper lab lint check test test-processors test-last-bits test-pythons test-browser benchmark notebooks
 .PHONY: paper-figures measure lock
 
 reproduce: $(READY)
@@ -30,11 +30,29 @@ test: lint
 	$(BIN)/rgl compile
 	$(PYTEST) $(ARGS)
 
-# The suite again, with the rounding of two older x86 processors.
-test-processors: test
+# The suite with other last bits in its inputs, once for each seed.
+SEEDS ?= 1 2 3
+test-last-bits: $(READY)
+	$(foreach seed,$(SEEDS),RGL_LAST_BITS=$(seed) $(PYTEST) $(ARGS) &&) true
+
+# That, and the suite with the rounding of two older x86 processors.
+test-processors: test test-last-bits
 	OPENBLAS_CORETYPE=Sandybridge $(PYTEST) $(ARGS)
 	NUMBA_CPU_NAME=generic $(BIN)/rgl compile
 	NUMBA_CPU_NAME=generic OPENBLAS_CORETYPE=Nehalem $(PYTEST) $(ARGS)
+
+# The newest Python with the newest libraries, and the oldest with the lowest that we allow.
+NEWEST ?= python3.14
+OLDEST ?= python3.11
+define test-with
+	$(BIN)/uv venv --quiet --clear --python $(1) .venv/$(2)
+	$(BIN)/uv pip install --quiet --python .venv/$(2) --resolution $(2) -e ".[test]"
+	.venv/$(2)/bin/rgl compile
+	OPENBLAS_NUM_THREADS=1 .venv/$(2)/bin/pytest -n 2 $(ARGS)
+endef
+test-pythons: $(BIN)/uv
+	$(call test-with,$(NEWEST),highest)
+	$(call test-with,$(OLDEST),lowest-direct)
 
 test-browser: $(READY)
 	$(BIN)/pip install --quiet -c requirements.lock playwright
@@ -61,9 +79,12 @@ paper-figures: paper
 measure: $(READY)
 	$(BIN)/python -m rgl.experiments.measure results/measured
 
-lock:
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra test --extra browser pyproject.toml -o requirements.lock
+
+$(BIN)/uv: | $(READY)
+	$(BIN)/pip install --quiet uv
 
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) .ci/preflight.py

@@ -1,6 +1,8 @@
 """nbval compares the numbers of a figure to within a tolerance, and not as text."""
 
 import math
+import os
+from pathlib import Path
 
 from nbval.plugin import IPyNbCell
 
@@ -8,6 +10,9 @@ from rgl.experiments.showing import HEADING
 
 TOLERANCE = 0.02  # the third digit may round either way
 ROUNDING_LEVEL = 1e-13
+
+if "RGL_LAST_BITS" in os.environ:  # the kernels run this file as they start
+    os.environ["PYTHONSTARTUP"] = str(Path(__file__).parent / "tests/last_bits.py")
 
 
 class Description(str):

@@ -30,7 +30,7 @@ dependencies:
   - pyyaml>=6.0
   - scikit-fem>=10.0
   - scipy>=1.15
-  - threadpoolctl>=3.5
+  - threadpoolctl>=3.7
   - tqdm>=4.66
   - pip
   - pip:

@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 import rgl
 from rgl.kernels.compiler import FEATURES, config
-from rgl.runtime.files import bundled
+from rgl.process.files import bundled
 from rgl.runtime.machine import hardware, versions
 
 SETTINGS = "OPENBLAS_", "MKL_", "OMP_", "NUMBA_CPU_", "NUMBA_NUM_"

@@ -1,29 +1,50 @@
-"""Randomized global GMRES, for many right-hand sides and for Lyapunov equations."""
+"""Randomized global GMRES, for many right-hand sides and for Lyapunov equations.
 
+Each name is imported when it is first used. So a program loads only what it needs, and
+`rgl.textbook` works with NumPy alone.
+"""
+
+import concurrent.futures.thread  # noqa: F401  # it refuses once the main thread has ended
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING
-
-from . import bounds, io, preconditioners, problems, textbook
-from .arnoldi import gl_arnoldi, rgl_arnoldi
-from .automatic import Solver, solve
-from .gmres import block_gmres, gl_gmres, rgl_gmres
-from .lyapunov import (
-    solve_lyapunov,
-    solve_lyapunov_factored,
-    solve_lyapunov_low_rank,
-    solve_sylvester,
-)
-from .result import AccuracyWarning, ConvergenceWarning, Result, Status
-from .sketches import make_sketch
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import bounds, io, preconditioners, problems, textbook
     from . import experiments as experiments
     from . import plots as plots
+    from .arnoldi import gl_arnoldi, rgl_arnoldi
+    from .automatic import Solver, solve
+    from .gmres import block_gmres, gl_gmres, rgl_gmres
+    from .lyapunov import (
+        solve_lyapunov,
+        solve_lyapunov_factored,
+        solve_lyapunov_low_rank,
+        solve_sylvester,
+    )
+    from .result import AccuracyWarning, ConvergenceWarning, Result, Status
+    from .sketches import make_sketch
 
 __version__ = "0.2.0"
 
-_ON_FIRST_USE = ("experiments", "plots")  # Matplotlib and pandas are slow to import
+_HOMES = {
+    "AccuracyWarning": "result",
+    "ConvergenceWarning": "result",
+    "Result": "result",
+    "Solver": "automatic",
+    "Status": "result",
+    "block_gmres": "gmres",
+    "gl_arnoldi": "arnoldi",
+    "gl_gmres": "gmres",
+    "make_sketch": "sketches",
+    "rgl_arnoldi": "arnoldi",
+    "rgl_gmres": "gmres",
+    "solve": "automatic",
+    "solve_lyapunov": "lyapunov",
+    "solve_lyapunov_factored": "lyapunov",
+    "solve_lyapunov_low_rank": "lyapunov",
+    "solve_sylvester": "lyapunov",
+}
 
 __all__ = [
     "AccuracyWarning",
@@ -50,11 +71,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name not in _ON_FIRST_USE:
-        raise AttributeError(f"module 'rgl' has no attribute {name!r}")
-    return import_module(f".{name}", __name__)
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module 'rgl' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_ON_FIRST_USE})
+    return sorted({*globals(), *__all__, "experiments", "plots", "sketches"})

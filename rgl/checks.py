@@ -5,8 +5,10 @@ sparse matrix is also in canonical form, which SciPy would otherwise bring about
 that wants to write makes a copy of its own.
 """
 
+import inspect
 import math
-from collections.abc import Collection
+import sys
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -51,6 +53,15 @@ def generator(rng: Seed) -> np.random.Generator:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise ValueError(f"rng must be a seed or a numpy.random.Generator, not {rng!r}") from None
+
+
+def signature(function: Callable[..., Any]) -> inspect.Signature:
+    """Python 3.14 would evaluate its annotations, whose names may exist only for a type checker."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def double(name: str, dtype: Any) -> np.dtype:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .runtime.doubts import speak
+from .process.doubts import speak
 from .sketches import Sketch
 
 __all__ = ["AccuracyWarning", "ConvergenceWarning", "Result", "Status"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,7 +21,8 @@ from .operators import (
     is_function,
     is_operator,
 )
-from .runtime import doubts, memory
+from .process import doubts
+from .runtime import memory
 
 __all__ = ["KINDS", "Sketch", "make_sketch"]
 
@@ -108,7 +108,7 @@ def is_recipe(sketch: Any) -> bool:
     if isinstance(sketch, str) or not is_function(sketch):
         return isinstance(sketch, str)
     try:
-        inspect.signature(sketch).bind("X")
+        checks.signature(sketch).bind("X")
     except TypeError:
         return True
     except ValueError:  # a compiled function may not tell

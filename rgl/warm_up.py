@@ -16,11 +16,11 @@ from .automatic import Solver, solve
 from .gmres import block_gmres, gl_gmres, rgl_gmres
 from .gmres.options import Options
 from .gmres.solvers import run_gmres
-from .kernels import cache
+from .kernels import cache, private
 from .lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_lyapunov_low_rank
 from .multifrontal.ordering import has_metis
 from .preconditioners.frontal import frontal_lu
-from .runtime import doubts
+from .process import doubts
 from .sketches import KINDS
 
 
@@ -79,6 +79,8 @@ PARTS: dict[str, Callable[[], None]] = {
 
 
 def run(part: str) -> None:
+    if not private.caching():
+        sys.exit(f"this Numba lacks parts that the cache needs. {private.REMEDY}")
     with doubts.collected():
         PARTS[part]()
     if cache.unsaved:

@@ -2,6 +2,7 @@ import os
 import signal
 from pathlib import Path
 
+import last_bits
 import pytest
 from helpers import dense
 from hypothesis import settings
@@ -10,6 +11,9 @@ from rgl.io import read_matrix
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+if "RGL_LAST_BITS" in os.environ:
+    last_bits.install(int(os.environ["RGL_LAST_BITS"]))
 
 ROOT = Path(__file__).parents[1]
 

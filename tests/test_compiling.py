@@ -62,7 +62,9 @@ def test_a_full_disk(folders, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(private.IndexDataCacheFile, "_save_data", full)  # the index gets written
+        patch.setattr(
+            private.caching().IndexDataCacheFile, "_save_data", full
+        )  # the index gets written
         assert compiles()
     assert "No space" in str(cache.unsaved)
     assert [compiles(), compiles()] == [True, False]

@@ -1,5 +1,6 @@
 """Every kind of input, through every solver and every way it can end. Nothing may change."""
 
+import importlib
 import warnings
 from types import SimpleNamespace
 
@@ -197,7 +198,7 @@ def test_anything_with_a_shape_and_a_matvec(solver, factor):
 
 @pytest.mark.parametrize("package", ["pylops", "sparse"])
 def test_other_packages_matrices(package):
-    module = pytest.importorskip(package)
+    module = importlib.import_module(package)
     wrap = module.MatrixMult if package == "pylops" else module.COO.from_scipy_sparse
     A, M = wrap(sp.csr_matrix(REGULAR)), wrap(sp.identity(N, format="csr"))
     assert error(rgl.solve(A, REGULAR @ np.ones((N, 2)), M=M).X, np.ones((N, 2))) < 1e-6

@@ -53,12 +53,13 @@ def test_the_lock_pins_every_dependency():
 
 def test_all_that_is_imported_is_declared():
     declared = {canonicalize_name(Requirement(line).name) for line in PROJECT["dependencies"]}
+    standard = sys.stdlib_module_names | {"annotationlib"}  # which is new in Python 3.14
     distributions = packages_distributions()
     for path in (ROOT / "rgl").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             names += [node.module] if isinstance(node, ast.ImportFrom) and not node.level else []
-            for module in {name.partition(".")[0] for name in names} - sys.stdlib_module_names:
+            for module in {name.partition(".")[0] for name in names} - standard:
                 providers = set(map(canonicalize_name, distributions.get(module, [module])))
                 assert providers & declared, (path, module)
 
@@ -104,7 +105,8 @@ def parts_imported(path):
     folders = path.relative_to(ROOT / "rgl").parts[:-1]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level > len(folders):
-            yield from [node.module.split(".")[0]] if node.module else (x.name for x in node.names)
+            names = [node.module.split(".")[0]] if node.module else [x.name for x in node.names]
+            yield from set(names) - {"__version__"}
 
 
 def test_imports_run_downwards():
@@ -175,7 +177,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
         assert not [name for name in wheel.namelist() if "results/" in name or "pycache" in name]
     script = """
 from rgl import cli, experiments
-from rgl.runtime import files
+from rgl.process import files
 assert "site" in files.bundled("data").parts
 assert "bundled" in experiments.cavity_source(7).source
 assert cli.main(["notebooks", "copies"]) == 0

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from helpers import ROOT, norm, normal, problem, relative_residual, seeds
 from hypothesis import given
 from hypothesis import strategies as st
+from last_bits import jittered
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
@@ -14,6 +15,7 @@ import rgl
 from rgl import preconditioners
 from rgl.automatic import tuning
 from rgl.io import load_ifiss, read_matrix
+from rgl.preconditioners import polynomials
 from rgl.preconditioners.multigrid import STRENGTH
 
 CAVITY = load_ifiss(ROOT / "data/ifiss/cavity_level5.mat")
@@ -78,6 +80,33 @@ def test_a_high_degree_survives_outlying_eigenvalues(degree):
     result = rgl.solve(A, B, M=preconditioners.polynomial(A, degree), rtol=1e-10)
     assert worst_column(A, B, result.X) <= 1e-10
     assert result.iterations * degree < 10_000
+
+
+@pytest.mark.parametrize("factor", [1, 1 + 0.3j])
+def test_the_polynomial_does_not_turn_on_the_last_bits_of_a_repeated_outlier(factor):
+    """GMRES finds the eigenvalue 1 of the boundary's rows again and again."""
+    cavity, (U, V), products = (
+        rgl.problems.cavity(5),
+        normal(np.random.default_rng(0), (2, 2178, 1)),
+        [],
+    )
+    for seed in range(10):
+        A = aslinearoperator(jittered(factor * cavity, seed))
+        M = preconditioners.polynomial(A)
+        assert norm(A @ (M @ (U + V) - M @ U - M @ V)) < 1e-9 * norm(U + V)
+        products.append(rgl.gl_gmres(A, U, M=M).products)
+    assert max(products) < 1.3 * min(products)
+
+
+def test_a_polynomial_that_rounding_spoils_gets_a_lower_degree(monkeypatch):
+    monkeypatch.setattr(polynomials, "MOST_FACTORS", 1.2)  # too few repeats for this outlier
+    spectrum = np.r_[np.linspace(1e-4, 1, 500), 1e3]
+    A, (U, V) = (
+        aslinearoperator(sp.diags_array(spectrum)),
+        normal(np.random.default_rng(0), (2, 501)),
+    )
+    M = preconditioners.polynomial(A)
+    assert norm(A @ (M @ (U + V) - M @ U - M @ V)) < 1e-2 * norm(U + V)
 
 
 @pytest.mark.parametrize("name", ["jacobi", "ilu", "amg", "lu"])

@@ -242,8 +242,9 @@ threading.Thread(target=late).start()
     ],
 )
 def test_a_numba_without_the_private_parts_is_named(damage):
-    script = f"import numba.core.cpu; {damage}; import rgl"
+    script = f"import numba.core.cpu; {damage}; import rgl.textbook; print(1); rgl.gl_gmres"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "1\n"
     assert 'pip install "numba==' in done.stderr.splitlines()[-1]
     assert done.stderr.count("Traceback") == 1
 

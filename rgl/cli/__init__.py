@@ -4,9 +4,9 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NoReturn
 
+from .. import __version__
 from ..runtime import memory
 from . import compiling, equations, notebooks
 from .inputs import one_line
@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     parser = _Parser(prog="rgl", description="Randomized global GMRES.", allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"rgl {version('rgl')}")
+    parser.add_argument("--version", action="version", version=f"rgl {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     equations.add_commands(commands)
     notebooks.add_commands(commands)

@@ -17,9 +17,10 @@ from ..io.read import names_in
 from ..io.variable import Role
 from ..io.write import check_destination
 from ..lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_lyapunov_low_rank
+from ..process import doubts
+from ..process.files import expanded
 from ..result import AccuracyWarning, Cause, Result, Status
-from ..runtime import doubts, memory
-from ..runtime.files import expanded
+from ..runtime import memory
 from ..sketches import DEFAULT_KIND, KINDS
 from .inputs import Inputs, add_table_flags, role_of, split
 from .outputs import chatter_to_stderr, report

@@ -11,8 +11,8 @@ from .. import checks
 from ..io.read import read_described
 from ..io.variable import LAYOUTS, Role
 from ..io.write import check_destination
+from ..process.files import expanded
 from ..runtime import memory
-from ..runtime.files import expanded
 
 PLOTS = (".png", ".pdf", ".svg")
 ANSWERS = {"yes": True, "no": False, None: None}

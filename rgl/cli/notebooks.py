@@ -9,7 +9,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..runtime.files import expanded
+from ..process.files import expanded
 from .inputs import one_line
 
 if TYPE_CHECKING:  # `experiments` is slow to import, so each command does that for itself

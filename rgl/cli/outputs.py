@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..io import write_matrix
+from ..process.files import atomic
 from ..result import Result
-from ..runtime.files import atomic
 from .inputs import Inputs, one_line
 
 SUMMARY = (

@@ -1,6 +1,5 @@
 """What `compare` is given, checked before anything runs: functions, problems, a grid and seeds."""
 
-import inspect
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,7 +14,7 @@ import numpy as np
 from .. import checks
 from ..io import read_matrix
 from ..operators import as_operator, is_function
-from ..runtime.files import expanded
+from ..process.files import expanded, visible
 from .identity import label
 from .judge import Problem
 
@@ -121,7 +120,7 @@ def _told_apart(labels: Iterable[Any]) -> Iterator[Any]:
 def _entry(what: str, name: str, function: Any, leading: tuple[str, ...] = ()) -> Entry:
     """Its options are the parameters that it names, after the `leading` ones."""
     try:
-        signature = inspect.signature(function)
+        signature = checks.signature(function)
         taken = signature.bind_partial(*leading).arguments.keys()
     except ValueError:  # a compiled function may not tell
         return Entry(name, function, frozenset(), frozenset())
@@ -162,7 +161,7 @@ def _from_file(path: Path, rng: np.random.Generator, s: int = COLUMNS) -> tuple[
 def _in_folder(folder: Path) -> list[Entry]:
     if not folder.is_dir():
         raise ValueError(f"problems must be a dict or a folder, and there is no folder {folder}")
-    files = sorted(x for x in folder.iterdir() if x.is_file() and not x.name.startswith("."))
+    files = [path for path in visible(folder, "*") if path.is_file()]
     if not files:
         raise ValueError(f"the folder {folder} has no files")
     stems = Counter(path.stem for path in files)

@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..runtime.files import atomic, expanded
+from ..process.files import atomic, expanded, visible
 from .output import write_csv
 from .runner import Job, accepted
 
@@ -57,7 +57,7 @@ class Run:
 
     def end(self, error: str | None) -> None:
         began = (self.job.folder / RECORD).stat().st_mtime
-        files = (p for p in self.job.folder.iterdir() if p.is_file() and p.name != RECORD)
+        files = (p for p in visible(self.job.folder, "*") if p.is_file() and p.name != RECORD)
         self._write_record(error, sorted(p.name for p in files if p.stat().st_mtime >= began))
 
     def _write_record(self, error: str | None, files: list[str]) -> None:

@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..runtime.doubts import speak
-from ..runtime.files import StrPath
+from ..process.doubts import speak
+from ..process.files import StrPath
 from . import arguments, identity, loop
 from .arguments import Entry, Value
 from .judge import Call, Problem, failure
 from .loop import Group, Task
 from .store import Fields, as_comparison
+from .workers import packed
 
 BEFORE = ("problem", "method")  # the columns before the options, and those after them
 AFTER = (
@@ -185,7 +185,7 @@ class _Plan:
         """It also checks that the value can be sent to a worker, if it must be."""
         if self.must_travel:
             try:
-                cloudpickle.dumps(value)
+                packed(value)
             except Exception as error:  # pickling may fail in any way
                 raise ValueError(f"{what} cannot be sent to a worker: {error}") from None
         return identity.key(what, value) if self.has_store else ""

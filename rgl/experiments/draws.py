@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from ..runtime.files import StrPath, bundled
+from ..process.files import StrPath, bundled
 from . import loop
 from .loop import Task
 from .protocol import linear_row

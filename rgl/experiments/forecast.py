@@ -8,8 +8,8 @@ import pandas as pd
 
 from .. import problems
 from ..gmres import gl_gmres
-from ..runtime import doubts
-from ..runtime.files import expanded
+from ..process import doubts
+from ..process.files import expanded
 from . import step_costs
 from .parameters import convert
 from .runner import Job

@@ -5,13 +5,13 @@ from typing import Any
 
 import nbformat
 
-from ..runtime.files import atomic, bundled
+from ..process.files import atomic, bundled, visible
 
 
 def write(folder: Path, has_answers: bool) -> list[Path]:
     """Returns the files that were there already, and are left as they were."""
     source, kept = bundled("notebooks"), []
-    for path in sorted([*source.glob("*.ipynb"), *source.glob("paper/*.yaml")]):
+    for path in *visible(source, "*.ipynb"), *visible(source, "paper/*.yaml"):
         target = folder / path.relative_to(source)
         if target.exists():
             kept.append(target)

@@ -23,7 +23,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..operators import Tally
-from ..runtime.doubts import speak
+from ..process.doubts import speak
 from ..sketches import name_of
 
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
@@ -143,6 +143,7 @@ def _members(kind: type) -> dict[str, Any]:
         name: member
         for name, member in vars(kind).items()
         if isinstance(member, FunctionType) or not name.startswith(("__", "_abc"))
+        if not name.startswith("__annotate")
     }
 
 

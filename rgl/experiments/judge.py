@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from ..gmres.system import System
 from ..operators import copied
+from ..process import doubts
 from ..process.clock import Stopwatch
 from ..result import ConvergenceWarning, Result, Status, relative
-from ..runtime import doubts
 from ..runtime.team import Team
 from .store import Fields
 

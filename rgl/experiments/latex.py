@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..runtime.doubts import speak
+from ..process.doubts import speak
 
 DIGITS = 3
 PLAIN_FROM, PLAIN_BELOW = 1e-3, 1e5  # other numbers are set as powers of ten

@@ -8,9 +8,9 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
+from ..process import doubts
+from ..process.files import StrPath
 from ..process.notice import is_batch_notebook, is_watched
-from ..runtime import doubts
-from ..runtime.files import StrPath
 from ..runtime.machine import hardware, versions
 from .store import Fields, Store
 from .workers import Crew, Parcel

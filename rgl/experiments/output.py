@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..plots.style import png
-from ..runtime.files import StrPath, atomic, expanded
+from ..process.files import StrPath, atomic, expanded
 from .latex import has_labels, to_latex
 from .showing import show
 
@@ -53,8 +53,12 @@ class Output:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
+    table = _flat(table)
+    # Cell by cell and as objects, or pandas would make floats of integers that have a gap.
+    cells = [list(map(_as_text, row)) for row in table.astype(object).to_numpy()]
+    heads = list(map(_as_text, table.columns))
     with atomic(path) as stream:
-        _flat(table).map(_as_text).rename(columns=_as_text).to_csv(stream, index=False)
+        pd.DataFrame(cells, columns=heads, dtype=object).to_csv(stream, index=False)
 
 
 def _split(name: str, kinds: tuple[str, ...]) -> tuple[str, str]:

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..gmres import gl_gmres, rgl_gmres
+from ..process.files import StrPath, bundled
 from ..result import Result
-from ..runtime.files import StrPath, bundled
 from .comparison import compare
 from .sources import SIZES, papers_system
 from .store import stored_rows

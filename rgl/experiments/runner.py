@@ -14,7 +14,7 @@ import yaml
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from ..runtime.files import bundled, expanded
+from ..process.files import bundled, expanded, visible
 from .parameters import unknown_parameter
 from .widgets import FRAMES
 
@@ -75,7 +75,7 @@ def _notebook(name: str) -> Path:
 
 def _paper_jobs(names: Sequence[str], output: Path) -> list[Job]:
     """A parameter file is called ``job.notebook.yaml``, and either name selects it."""
-    files = sorted(bundled("notebooks/paper").glob("*.yaml"))
+    files = visible(bundled("notebooks/paper"), "*.yaml")
     wanted = {name.replace("-", "_") for name in names}
     known = {part for file in files for part in file.stem.split(".")}
     if unknown := wanted - known:

@@ -14,7 +14,7 @@ from .. import problems
 from ..io import load_ifiss, read_matrix
 from ..io.read import names_in
 from ..io.variable import Role
-from ..runtime.files import bundled
+from ..process.files import bundled
 
 SIZES = 20, 50, 100  # the paper's l, in Tables 2 to 4
 

@@ -11,8 +11,8 @@ import pandas as pd
 from .. import problems, textbook
 from ..gmres import gl_gmres, rgl_gmres
 from ..lyapunov import solve_lyapunov
+from ..process.files import StrPath, bundled
 from ..result import Result
-from ..runtime.files import StrPath, bundled
 from . import loop
 from .loop import Task
 from .sources import SIZES, cavity_source

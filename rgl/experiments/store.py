@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..runtime.files import StrPath, atomic, bundled, expanded
+from ..process.files import StrPath, atomic, bundled, expanded, visible
 
 FORMAT, VERSION = "rgl-row", 1
 HASH_DIGITS = 16
@@ -41,7 +41,7 @@ class Store:
         self.folder = expanded(folder) if folder else None
         if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"store must be a folder, but {folder} is a file")
-        files = self.folder.glob("*.json") if self.folder else ()
+        files = visible(self.folder, "*.json") if self.folder else ()
         self.paths = {path.stem[-HASH_DIGITS:]: path for path in files}
 
     def result(self, parameters: Fields, key: str | None) -> Fields | None:
@@ -93,8 +93,10 @@ def _column(name: str, values: list[Any]) -> pd.Series:
         return pd.Series([x and np.array(x, float) for x in values], dtype=object)
     if name in ("seconds", "relative_residual"):
         return pd.Series(values, dtype=float)
-    is_whole = all(type(x) is int and abs(x) < 2**63 for x in values if x is not None)
-    return pd.Series(values, dtype="Int64" if is_whole else None)
+    present = [x for x in values if x is not None]
+    if all(type(x) is int for x in present):  # with a gap, pandas would make floats of them
+        return pd.Series(values, dtype="Int64" if all(abs(x) < 2**63 for x in present) else object)
+    return pd.Series(values)
 
 
 def stored_rows(folder: StrPath = "") -> pd.DataFrame:
@@ -105,7 +107,7 @@ def stored_rows(folder: StrPath = "") -> pd.DataFrame:
     folder = expanded(folder or bundled("data/rows"))
     if not folder.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no such folder of rows", str(folder))
-    records = list(map(read_row, sorted(folder.glob("*.json"))))
+    records = list(map(read_row, visible(folder, "*.json")))
     if records and all("layout" in r for r in records):
         records.sort(key=lambda r: r["position"])
         rows = [r["parameters"] | r["result"] for r in records]

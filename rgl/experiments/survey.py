@@ -9,7 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from .. import problems
-from ..runtime.files import StrPath, bundled
+from ..process.files import StrPath, bundled
 from . import loop
 from .loop import Task
 from .protocol import linear_row

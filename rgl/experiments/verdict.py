@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..runtime.files import bundled
+from ..process.files import bundled
 
 _MEASURES = ["seconds", "iterations", "residual"]
 CASE = ["problem", "n", "s"]

@@ -21,7 +21,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from ..runtime.files import atomic
+from ..process.files import atomic, visible
 from . import batches
 
 # The index opens with the cells tagged "finding" in these notebooks.
@@ -85,7 +85,9 @@ class Page:
     def files(self, *suffixes: str) -> list[str]:
         folder = self.path.parent
         beside = (p for p in folder.glob("*") if p.name.startswith(f"{self.name}_"))
-        found = (p for p in (*beside, *self.path.with_suffix("").glob("*")) if p.suffix in suffixes)
+        found = (
+            p for p in (*beside, *visible(self.path.with_suffix(""), "*")) if p.suffix in suffixes
+        )
         return sorted(p.relative_to(folder).as_posix() for p in found)
 
 
@@ -125,7 +127,7 @@ def write_site(
 ) -> None:
     """Pages for the `finished` notebooks and for those of earlier runs, and the index."""
     new = set(finished)
-    earlier = (path for path in folder.glob("*.ipynb") if path.with_suffix(".html").exists())
+    earlier = (path for path in visible(folder, "*.ipynb") if path.with_suffix(".html").exists())
     pages = {path.stem: Page.read(path, path in new) for path in sorted({*new, *earlier})}
     others = tuple(name for name in pages if not any(name in names for names in parts.values()))
     contents = {

@@ -1,11 +1,14 @@
 """Computing rows here, or on the workers of any `concurrent.futures.Executor`."""
 
+import io
+import multiprocessing
 import os
 import uuid
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any, Self
 
 import cloudpickle
@@ -14,6 +17,23 @@ from ..kernels import one_core
 from .store import Fields
 
 AHEAD = 2  # rows that are under way for each worker, so that none has to wait for the caller
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """On Python 3.14, annotations that only a type checker can evaluate stay behind."""
+        try:
+            return super().reducer_override(value)
+        except NameError:
+            parts = value.__code__, value.__globals__, value.__name__, value.__defaults__
+            bare = FunctionType(*parts, value.__closure__)
+            bare.__kwdefaults__, bare.__dict__ = value.__kwdefaults__, vars(value)
+            return super().reducer_override(bare)
+
+
+def packed(value: Any) -> bytes:
+    _Pickler(stream := io.BytesIO()).dump(value)
+    return stream.getvalue()
 
 
 class Parcel:
@@ -27,7 +47,7 @@ class Parcel:
         self.times_sent = 0
 
     def __getstate__(self) -> dict[str, Any]:
-        self._packed = self._packed or cloudpickle.dumps(self._value)
+        self._packed = self._packed or packed(self._value)
         return {"name": self.name, "_packed": self._packed}
 
     def open(self) -> Any:
@@ -62,7 +82,7 @@ class Crew:
     def __init__(self, executor: Executor | None) -> None:
         self.executor = executor
         self.pending: dict[Future[Fields | None], _Order] = {}
-        self.most = AHEAD * _size(executor)
+        self.most = 0  # rows that may be under way; it is known once a worker has answered
 
     def submit(
         self, compute: Callable[[Any], Fields], problem: Parcel, deliver: Callable[[Fields], None]
@@ -71,6 +91,9 @@ class Crew:
         if self.executor is None:
             deliver(compute(problem.open()))
             return
+        if not self.most:
+            _check_answers(self.executor)
+            self.most = AHEAD * max(_size(self.executor), 1)
         self._send(_Order(compute, problem, deliver), with_problem=problem.times_sent < self.most)
         self._collect(timeout=0)
         while len(self.pending) >= self.most:
@@ -114,6 +137,20 @@ class Crew:
                 order.deliver(measured)
 
 
+def _check_answers(executor: Executor) -> None:
+    try:
+        executor.submit(os.getpid).result()
+    except Exception as error:  # each kind of executor has its own
+        if getattr(multiprocessing.current_process(), "_inheriting", False):
+            # This is a worker that runs its caller's script as it starts. The caller will say so.
+            raise SystemExit(1) from None
+        raise ValueError(
+            f"the executor runs nothing ({type(error).__name__}: {error}). If it was shut down, "
+            "make a new one. A script that makes a pool of processes must do so under the guard "
+            '`if __name__ == "__main__":`, since each worker runs the script as it starts'
+        ) from None
+
+
 def _lost(error: BaseException) -> Fields:
     notes = f"The worker gave no row. {type(error).__name__}: {error}"
     return {"result": {"status": "error", "notes": notes}}
@@ -124,7 +161,7 @@ def _size(executor: Any) -> int:
     with suppress(AttributeError):
         return int(executor._max_workers)  # the standard library's pools
     with suppress(AttributeError):
-        return int(executor.num_workers) or 1  # mpi4py's
+        return int(executor.num_workers)  # mpi4py's
     with suppress(AttributeError):
         return max(sum(executor._client.nthreads().values()), os.cpu_count() or 1)  # Dask's
     return os.cpu_count() or 1

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..process.doubts import speak
+from ..process.files import StrPath, expanded
 from ..runtime import memory
-from ..runtime.doubts import speak
-from ..runtime.files import StrPath, expanded
 from .formats import variables
 from .variable import ReadingWarning, Role, Variables, finished
 

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from .. import checks
 from ..checks import Matrix
+from ..process.files import StrPath, atomic, expanded
 from ..runtime import memory
-from ..runtime.files import StrPath, atomic, expanded
 
 SUFFIXES = (".npy", ".mat", ".mtx")
 MAT_LIMIT = 2**31 - 2**10  # bytes in one variable that MATLAB will load from version 5

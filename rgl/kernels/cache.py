@@ -19,8 +19,8 @@ from typing import Any
 
 import llvmlite
 import numba
-from platformdirs import user_cache_path
 
+from ..process.files import user_cache
 from . import private
 
 PACKAGE = Path(__file__).parents[1]
@@ -48,8 +48,8 @@ GENERATION = _digest(
 def folders() -> list[Path]:
     """All are read, and the first that can be is written to."""
     beside_us = Path(numba.config.CACHE_DIR or PACKAGE / "kernels/__pycache__")  # type: ignore[attr-defined]
-    users_own = Path(os.environ.get("RGL_CACHE") or user_cache_path("rgl"))
-    found = [root.absolute() / "rgl-kernels" / GENERATION for root in (beside_us, users_own)]
+    roots = filter(None, (beside_us, user_cache()))
+    found = [root.absolute() / "rgl-kernels" / GENERATION for root in roots]
     for folder in found:
         with suppress(OSError):
             os.utime(folder)  # it is in use, and so is not old
@@ -72,14 +72,14 @@ class KernelCache:
             with suppress(Exception):  # a missing or damaged file may raise anything
                 checksum, code = self._files(folder, signature, context).load("code")
                 if checksum == self._checksum(code, signature, context):
-                    return private.CompileResult._rebuild(context, *pickle.loads(code))
+                    return private.caching().CompileResult._rebuild(context, *pickle.loads(code))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        context, code = compiled.target_context, private.dumps(compiled._reduce())
         errors = []
         for folder in folders():
             try:
+                context, code = compiled.target_context, private.caching().dumps(compiled._reduce())
                 _open(folder)
                 files = self._files(folder, signature, context)
                 files.flush()  # its index may be damaged
@@ -91,7 +91,7 @@ class KernelCache:
 
     def _files(self, folder: Path, signature: Any, context: Any) -> Any:
         name = f"{self.name.removeprefix('rgl.')}-{self._variant(signature, context)}"
-        return private.IndexDataCacheFile(str(folder), name, GENERATION)
+        return private.caching().IndexDataCacheFile(str(folder), name, GENERATION)
 
     def _variant(self, signature: Any, context: Any) -> str:
         processor = context.codegen().magic_tuple()

@@ -40,9 +40,13 @@ def kernel(function: Callable[..., Any]) -> Any:
         return refuse
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
     dispatcher = numba.njit(_nrt=False, **options)(function)  # type: ignore[call-overload]
-    if str(function.__module__).startswith(tuple(f"rgl.{name}." for name in SOURCES)):
-        dispatcher._cache = KernelCache(function)  # which follows no other sources
+    if _is_ours(function) and private.caching():  # the cache follows no other sources
+        dispatcher._cache = KernelCache(function)
     return dispatcher
+
+
+def _is_ours(function: Callable[..., Any]) -> bool:
+    return str(function.__module__).startswith(tuple(f"rgl.{name}." for name in SOURCES))
 
 
 class _StopTheClock(event.Listener):
@@ -61,19 +65,16 @@ class _Announce(event.Listener):
     notice, depth = Notice("rgl is compiling its kernels, once for this machine ..."), 0
 
     def on_start(self, compiling: Any) -> None:
-        if self._is_ours(compiling):
+        if _is_ours(compiling.data["dispatcher"].py_func):
             self.depth += 1
             if self.depth == 1:
                 self.notice.show()
 
     def on_end(self, compiling: Any) -> None:
-        if self._is_ours(compiling):
+        if _is_ours(compiling.data["dispatcher"].py_func):
             self.depth -= 1
             if self.depth == 0:
                 self.notice.hide()
-
-    def _is_ours(self, compiling: Any) -> bool:
-        return isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache)
 
 
 event.register("numba:compiler_lock", _StopTheClock())

@@ -13,9 +13,9 @@ from ..automatic.probes import signs
 from ..checks import Matrix
 from ..kernels import column_norms, sizes_product, tall_inner, tall_product
 from ..operators import Operator, as_operator, is_operator
+from ..process import doubts
 from ..process.forks import cached_property
 from ..result import Cause
-from ..runtime import doubts
 from ..scaling import scaled
 from .balancing import balancing
 from .dense import check_scale

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..bounds import ResidualBounds
+from ..process.doubts import speak
 from ..result import Result
-from ..runtime.doubts import speak
 from .style import GREY, PURPLE, figure, legend, styles
 
 SLACK, ROUNDING_LEVEL = 1.001, 1e-13  # by which rounding may lift a residual over its bound

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
-from platformdirs import user_cache_path
 from tqdm import tqdm
 
 from .. import checks
+from ..process.files import atomic, user_cache
 from ..runtime import memory
-from ..runtime.files import atomic
 
 LIDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "leaky": np.ones_like,
@@ -60,12 +57,13 @@ def _flow(level: int, viscosity: float, lid: str, bar: tqdm) -> np.ndarray:
     from .navier_stokes import Discretisation
 
     m, key = 2**level + 1, f"cavity-v{CACHE_VERSION}-{level}-{viscosity!r}-{lid}"
-    path = Path(os.environ.get("RGL_CACHE") or user_cache_path("rgl")) / f"{key}.npz"
-    # A missing or damaged entry is built again. The zip format's checksum finds the damage.
-    with suppress(Exception), path.open("rb") as stream:
-        stored = np.load(stream, allow_pickle=False)
-        if stored["key"] == key and (u := stored["u"]).shape == (2, m, m):
-            return u
+    path = (folder := user_cache()) and folder / f"{key}.npz"
+    if path is not None:
+        # A missing or damaged entry is built again. The zip format's checksum finds the damage.
+        with suppress(Exception), path.open("rb") as stream:
+            stored = np.load(stream, allow_pickle=False)
+            if stored["key"] == key and (u := stored["u"]).shape == (2, m, m):
+                return u
 
     u = np.zeros((2, m, m))
     if level > COARSEST:
@@ -75,7 +73,7 @@ def _flow(level: int, viscosity: float, lid: str, bar: tqdm) -> np.ndarray:
     bar.set_description_str(f"level {level}", refresh=False)
     u = Discretisation(level, viscosity).solve(u, bar.update)
 
-    if level >= CACHED_FROM:
+    if level >= CACHED_FROM and path is not None:
         with suppress(OSError):  # a cache that cannot be written costs only time
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic(path) as entry:

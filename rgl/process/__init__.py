@@ -1,1 +1,1 @@
-"""Living in the user's process: its control groups, its forks, its clock and its terminal."""
+"""Living in the user's process: its control groups, forks, clock, terminal, warnings and files."""

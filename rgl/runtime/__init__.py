@@ -1,1 +1,1 @@
-"""What a solve needs of its surroundings: memory, MPI, progress, warnings, files, the machine."""
+"""What a solve needs of its surroundings: memory, MPI, progress, the machine."""

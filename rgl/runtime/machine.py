@@ -8,6 +8,7 @@ from pathlib import Path
 
 import psutil
 
+from .. import __version__
 from ..kernels import usable_threads
 
 
@@ -30,5 +31,5 @@ def _processor() -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("rgl", "numpy", "scipy", "numba")}
-    return {"python": platform.python_version(), **packages}
+    packages = {name: version(name) for name in ("numpy", "scipy", "numba")}
+    return {"python": platform.python_version(), "rgl": __version__, **packages}

@@ -1,5 +1,6 @@
 """Where the project's own files are, and how any file is written."""
 
+import errno
 import os
 import secrets
 import stat
@@ -7,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from platformdirs import user_cache_path
 
 StrPath = str | os.PathLike[str]
 
@@ -20,6 +23,22 @@ def bundled(name: str) -> Path:
 def expanded(path: StrPath) -> Path:
     """With a leading ~ as the home folder, which no shell has seen in a notebook's parameter."""
     return Path(os.path.expanduser(path))
+
+
+def user_cache() -> Path | None:
+    """``$RGL_CACHE``, or else the user's cache folder. A user with no home has none."""
+    if chosen := os.environ.get("RGL_CACHE"):
+        return Path(chosen)
+    try:
+        folder = user_cache_path("rgl")
+    except (KeyError, RuntimeError):
+        return None
+    return folder if folder.is_absolute() else None
+
+
+def visible(folder: Path, pattern: str) -> list[Path]:
+    """The files that match, sorted, without hidden ones such as the ``._*`` that macOS leaves."""
+    return sorted(path for path in folder.glob(pattern) if not path.name.startswith("."))
 
 
 @contextmanager
@@ -37,6 +56,9 @@ def atomic(path: StrPath) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
+            # A library that writes past Python, as NumPy does, may miss an error in its last part.
+            if os.fstat(stream.fileno()).st_size < stream.tell():
+                raise OSError(errno.EIO, "the disk is full, or the file too large", str(path))
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
