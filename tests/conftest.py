@@ -13,7 +13,7 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 if "RGL_LAST_BITS" in os.environ:
-    last_bits.install(int(os.environ["RGL_LAST_BITS"]))
+    last_bits.install()
 
 ROOT = Path(__file__).parents[1]
 
@@ -42,6 +42,12 @@ def read(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("RGL_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture(autouse=True)
+def own_bits(request, monkeypatch):
+    if request.node.get_closest_marker("own_bits"):
+        monkeypatch.setattr(last_bits, "seed", None)
 
 
 @pytest.fixture

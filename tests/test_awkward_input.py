@@ -153,6 +153,7 @@ def test_zero_right_hand_sides(solver):
     assert not result.X[:, 1].any()
 
 
+@pytest.mark.own_bits
 @pytest.mark.parametrize("rtol", [1e-8, 0])
 def test_exact_start(solver, rtol):
     X0 = np.round(10 * B)
@@ -231,6 +232,7 @@ def test_maxiter_counts_steps(gmres):
     assert failing(gmres, A, B, maxiter=7, restart=3).iterations == 7
 
 
+@pytest.mark.own_bits
 def test_no_steps(solver):
     assert_array_equal(failing(solver, A, B, B, maxiter=0).X, B)
 

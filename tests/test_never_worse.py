@@ -60,6 +60,7 @@ def test_auto_is_as_good_as_lu_the_plain_method_and_the_start(shape, seed, start
         assert norm(null.T @ result.X) <= 0.1 * norm(result.X)
 
 
+@pytest.mark.own_bits
 @pytest.mark.parametrize("M", ["auto", None, "amg", "ilu", "lu"])
 def test_a_start_that_cannot_be_bettered_comes_back(M):
     """With its rows evened out, the solve gains by spoiling the large ones."""

@@ -130,6 +130,7 @@ def test_pandas_nullable_columns():
         rgl.solve(L, B)
 
 
+@pytest.mark.own_bits
 @pytest.mark.slow
 def test_preconditioners_load_in_another_process(tmp_path):
     built = [getattr(preconditioners, name)(L) for name in preconditioners.NAMES]

@@ -35,6 +35,7 @@ def near_singular(family, gap, rng):
     return sp.csr_array(A), weak
 
 
+@pytest.mark.own_bits
 @pytest.mark.parametrize("family", ["floating", "two bodies", "resonance", "rotated"])
 @settings(max_examples=14)
 @given(seeds, st.integers(2, 17), st.sampled_from(["auto", "amg", "ilu", "operator", "function"]))

@@ -73,6 +73,7 @@ def test_a_process_pool_that_loses_a_worker(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(stored_rows(tmp_path), rows)
 
 
+@pytest.mark.own_bits
 @pytest.mark.slow
 @posix
 def test_a_caller_that_is_killed(tmp_path):
