@@ -3,7 +3,8 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
-.PHONY: reproduce paper lab lint check test test-processors test-last-bits test-pythons test-browser benchmark notebooks
+.PHONY: reproduce paper lab lint check test test-processors test-last-bits test-pythons
+.PHONY: test-releases test-browser benchmark notebooks
 .PHONY: paper-figures measure lock
 
 reproduce: $(READY)
@@ -22,7 +23,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 check: lint
-	$(PYTEST) tests -m "not slow and not browser" $(ARGS)
+	$(PYTEST) tests -m "not slow and not browser and not releases" $(ARGS)
 
 # Compiling comes first, so that the many processes of the suite need not each do it.
 test: lint
@@ -53,6 +54,10 @@ endef
 test-pythons: $(BIN)/uv
 	$(call test-with,$(NEWEST),highest)
 	$(call test-with,$(OLDEST),lowest-direct)
+
+# The notebooks and the manual's examples of every release, with today's code.
+test-releases: $(READY)
+	$(PYTEST) tests/compat/test_releases.py -m releases --dist load $(ARGS)
 
 test-browser: $(READY)
 	$(BIN)/pip install --quiet -c requirements.lock playwright

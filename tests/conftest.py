@@ -7,6 +7,7 @@ import pytest
 from helpers import dense
 from hypothesis import settings
 
+from rgl.experiments import output, showing, widgets
 from rgl.io import read_matrix
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -56,3 +57,11 @@ def ctrl_c():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    for module in output, widgets:
+        monkeypatch.setattr(module, "png", lambda figure: b"")
+        monkeypatch.setattr(module, "show", lambda *args, **options: None)
+    monkeypatch.setattr(showing, "_is_described", False)

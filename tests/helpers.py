@@ -1,12 +1,18 @@
 """Small problems, and measures of an answer."""
 
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pyamg
 import scipy.sparse as sp
 from hypothesis import strategies as st
+from scipy.sparse.linalg import gmres
 
+import rgl
 from rgl import textbook
 
 ROOT = Path(__file__).parents[1]
@@ -57,3 +63,41 @@ def columns(blocks):
 def algorithm_2(apply, B, X0, theta, k):
     """X after k steps."""
     return textbook.rgl_gmres(apply, B, theta, X0, rtol=0, restart=k, maxiter=k)[0]
+
+
+def mpiexec(script, module="mpi4py", **options):
+    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = [
+        shutil.which("mpiexec", path=folders),
+        "-n",
+        "2",
+        sys.executable,
+        "-m",
+        module,
+        script,
+    ]
+    local = {"NUMBA_NUM_THREADS": "1", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}
+    run = subprocess.run(
+        command, env=os.environ | local, capture_output=True, text=True, timeout=300, **options
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def cell(source, name="f"):
+    """As a notebook defines it."""
+    namespace = {"__name__": "__main__", "np": np, "rgl": rgl}
+    exec(compile(source, f"<cell {os.urandom(4).hex()}>", "exec"), namespace)
+    return namespace[name]
+
+
+def sampling(size, n, rng):
+    return sp.eye_array(n, format="csr")[rng.choice(n, size, replace=False)] * (n / size) ** 0.5
+
+
+def by_columns(A, B, rtol):
+    return np.column_stack([gmres(A, b, rtol=rtol)[0] for b in B.T])
+
+
+def shifted(shift, rng):
+    return problem(200, shift=shift)[0], rng.standard_normal((200, 3))

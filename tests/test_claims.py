@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 from helpers import ROOT, problem
-from test_parameters import no_pictures, run  # noqa: F401
+from in_process import run
 
 from rgl import experiments
 from rgl.experiments import draws, restart_lengths, step_costs, verdict
@@ -102,6 +102,7 @@ def test_every_row_of_the_plan_is_stored():
     )
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_another_store_gets_numbers_and_no_sentences(tmp_path):
     (store := tmp_path / "rows").mkdir()
     for path in (ROOT / "data/rows").glob("convection*-s50-*.json"):

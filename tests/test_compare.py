@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from helpers import problem, relative_residual, seeds
+from helpers import by_columns, problem, relative_residual, sampling, seeds, shifted
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -19,18 +19,6 @@ from rgl.experiments import compare
 
 A, B = SYSTEM = problem(200)
 COLUMNS = "seed n s status iterations products seconds relative_residual history notes".split()  # noqa: SIM905
-
-
-def sampling(size, n, rng):
-    return sp.eye_array(n, format="csr")[rng.choice(n, size, replace=False)] * (n / size) ** 0.5
-
-
-def by_columns(A, B, rtol):
-    return np.column_stack([gmres(A, b, rtol=rtol)[0] for b in B.T])
-
-
-def shifted(shift, rng):
-    return problem(200, shift=shift)[0], rng.standard_normal((200, 3))
 
 
 def exactly(A, B):

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import time
@@ -259,15 +258,6 @@ def test_a_killed_sweep_resumes(tmp_path):
     assert len(rows) == 24
     assert kept <= set(rows.seconds)
     assert all(path.read_bytes() == content for path, content in finished.items())
-
-
-def test_a_row_of_format_version_1_opens(tmp_path):
-    (row,) = store.stored_rows(DATA / "rows-v1").itertuples()
-    assert (row.problem, row.n, row.status, row.threads) == ("test", 3000, "converged", 2)
-    path = shutil.copy(next((DATA / "rows-v1").iterdir()), tmp_path / "row.json")
-    path.write_text(path.read_text().replace('"version": 1', '"version": 99'))
-    with pytest.raises(ValueError, match="version 99"):
-        store.stored_rows(tmp_path)
 
 
 def test_a_dense_row_that_cannot_fit_is_marked(monkeypatch):

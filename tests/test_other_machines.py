@@ -12,12 +12,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import ROOT, problem
+from helpers import ROOT, cell, mpiexec, problem
 from hypothesis import given
 from hypothesis import strategies as st
 from last_bits import jittered
-from test_mpi import mpiexec
-from test_store import cell
 
 import rgl
 from rgl.experiments import Output, compare, identity, stored_rows, workers

@@ -1,42 +1,14 @@
 """A value that a parameter cell invites gives a result, or a one-line explanation."""
 
-import warnings
-
 import nbformat
 import papermill
 import pytest
 from helpers import DATA, ROOT
+from in_process import run
 
-from rgl import experiments
 from rgl.experiments.runner import NOTEBOOKS
 
-QUICK = {
-    "start_here": {},
-    "what_a_sketch_does": {"n0": 10, "trials": 1, "steps": 10},
-    "the_bound": {"N": 8, "steps": 12},
-    "when_sketching_lies": {"level": 4, "tolerance": 1e-8},
-    "global_or_block": {"N": 12, "wavenumber": 6, "level": 3, "columns": [1, 3]},
-    "gramians": {"n0": 8, "order": 3, "frequencies": 4},
-    "cavity": {"level": 3, "columns": [3], "sketch_sizes": [20], "bound_level": 3},
-    "convection_diffusion": {"N": 10, "columns": [3], "sketch_sizes": [20]},
-    "lyapunov": {"n0": 6, "columns": 2, "sketch_sizes": [20]},
-    "which_solver": {"cells": 2, "frequencies": 2, "levels": [3], "grids": [4], "columns": [2]},
-    "report": {},
-    "your_own_idea": {"N": 12, "seeds": 2},
-    "your_own_matrix": {"columns": 2},
-}
-
-
-def run(name, folder, **parameters):
-    """The notebook's cells, in this process."""
-    namespace = {}
-    with warnings.catch_warnings(action="ignore"):
-        for cell in nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells:
-            if cell.cell_type == "code":
-                exec(cell.source, namespace)
-            if "parameters" in cell.metadata.get("tags", []):
-                namespace |= QUICK[name] | parameters | {"output": str(folder)}
-    return namespace
+pytestmark = pytest.mark.usefixtures("no_pictures")
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -46,14 +18,6 @@ def test_papermill_sees_every_parameter(name):
         if "parameters" in cell.metadata.get("tags", []):
             exec(cell.source, {}, assigned)
     assert papermill.inspect_notebook(path).keys() == assigned.keys()
-
-
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    for module in experiments.output, experiments.widgets:
-        monkeypatch.setattr(module, "png", lambda figure: b"")
-        monkeypatch.setattr(module, "show", lambda *args, **options: None)
-    monkeypatch.setattr(experiments.showing, "_is_described", False)
 
 
 @pytest.mark.slow

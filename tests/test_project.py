@@ -5,7 +5,6 @@ import base64
 import dataclasses
 import inspect
 import os
-import pickle
 import re
 import runpy
 import subprocess
@@ -16,10 +15,9 @@ import zipfile
 from importlib.metadata import packages_distributions
 
 import nbformat
-import numpy as np
 import pytest
 import yaml
-from helpers import DATA, ROOT
+from helpers import ROOT
 from IPython.core.formatters import DisplayFormatter
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -62,13 +60,6 @@ def test_all_that_is_imported_is_declared():
             for module in {name.partition(".")[0] for name in names} - standard:
                 providers = set(map(canonicalize_name, distributions.get(module, [module])))
                 assert providers & declared, (path, module)
-
-
-def test_preconditioners_pickled_by_an_earlier_release_load():
-    stored = pickle.loads((DATA / "preconditioners-ce89dc6.pickle").read_bytes())
-    assert len(stored) == 6
-    for M, image in stored.values():
-        assert M @ np.linspace(1, 2, 81)[: len(image)] == pytest.approx(image)
 
 
 def test_importing_rgl_is_light():
@@ -118,17 +109,6 @@ def test_imports_run_downwards():
 def test_the_restart_loop_knows_no_preconditioner():
     for path in (ROOT / "rgl/gmres").glob("*.py"):
         assert path.name == "solvers.py" or "preconditioners" not in set(parts_imported(path))
-
-
-def test_results_pickled_by_an_earlier_release_load():
-    results = pickle.loads((DATA / "results-0.1.0.pickle").read_bytes())
-    assert len(results) == 5
-    for name, result in results.items():
-        assert "converged" in repr(result)
-        if name == "factored":
-            assert result.X.toarray().shape == (16, 16)
-        else:
-            assert (result.theta @ result.X).shape[0] == result.sketch_size
 
 
 def test_only_the_kernels_import_numba():
@@ -185,11 +165,6 @@ assert cli.main(["notebooks", "copies"]) == 0
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
     assert {path.stem for path in (tmp_path / "copies").glob("*.ipynb")} == set(NOTEBOOKS)
-
-
-def test_the_released_rows_open_whole():
-    files = list((ROOT / "data/rows").glob("*.json"))
-    assert len(rgl.experiments.stored_rows(ROOT / "data/rows")) == len(files) > 40
 
 
 def test_a_platform_without_wheels_is_told_what_to_do():

@@ -2,14 +2,13 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from helpers import DATA, laplacian, neumann, normal, problem, relative_residual, seeds
+from helpers import laplacian, neumann, normal, problem, relative_residual, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -80,16 +79,6 @@ def test_an_m_that_is_given_to_an_adjoint_is_for_that_adjoint(path, form):
 def test_an_updated_adjoint_keeps_the_adjoint_of_m():
     solver = rgl.Solver(A, M=splu(A.tocsc())).H.updated(2 * A.conj().T)
     assert solver.solve(B).iterations == solver.H.solve(B).iterations == 1
-
-
-def test_solvers_pickled_by_an_earlier_release_load_with_their_factors(calls):
-    stored = pickle.loads((DATA / "solvers-f87f737.pickle").read_bytes())
-    assert len(stored) == 5
-    for name, (solver, matrix) in stored.items():
-        loads = matrix @ np.arange(matrix.shape[0])
-        with pytest.warns(rgl.AccuracyWarning) if name == "singular" else nullcontext():
-            assert relative_residual(matrix, loads, solver.solve(loads).X) <= 1e-8
-    assert not calls
 
 
 def test_a_function_is_set_up_by_its_first_solve_and_has_no_transpose():

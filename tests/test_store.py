@@ -9,21 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from helpers import ROOT, laplacian, problem, seeds
+from helpers import ROOT, by_columns, cell, laplacian, problem, sampling, seeds, shifted
 from hypothesis import given
 from scipy.sparse.linalg import splu
-from test_compare import SYSTEM, by_columns, sampling, shifted
 
 import rgl
 from rgl import experiments
 from rgl.experiments import compare, draws, forecast, identity, loop, runner, stored_rows, survey
 
-
-def cell(source, name="f"):
-    """As a notebook defines it."""
-    namespace = {"__name__": "__main__", "np": np, "rgl": rgl}
-    exec(compile(source, f"<cell {os.urandom(4).hex()}>", "exec"), namespace)
-    return namespace[name]
+SYSTEM = problem(200)
 
 
 def test_the_store_gives_the_same_table(tmp_path):

@@ -10,9 +10,7 @@ from multiprocessing import get_context
 
 import pandas as pd
 import pytest
-from helpers import ROOT
-from test_mpi import mpiexec
-from test_store import cell
+from helpers import ROOT, cell, mpiexec
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from rgl.experiments import compare, stored_rows
