@@ -82,7 +82,7 @@ paper-figures: paper
 
 # The report's other stored rows. It resumes, and needs an idle machine for three hours.
 measure: $(READY)
-	$(BIN)/python -m rgl.experiments.measure results/measured
+	$(BIN)/python -m rgl.experiments.paper.measure results/measured
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nbval.plugin import IPyNbCell
 
-from rgl.experiments.showing import HEADING
+from rgl.experiments.notebook.showing import HEADING
 
 TOLERANCE = 0.02  # the third digit may round either way
 ROUNDING_LEVEL = 1e-13

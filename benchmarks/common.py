@@ -17,9 +17,9 @@ from llvmlite import binding
 from threadpoolctl import ThreadpoolController
 
 import rgl
-from rgl.kernels.compiler import FEATURES, config
-from rgl.process.files import bundled
-from rgl.runtime.machine import hardware, versions
+from rgl._support.kernels.compiler import FEATURES, config
+from rgl._support.runtime.files import bundled
+from rgl.experiments.workbench.machine import hardware, versions
 
 SETTINGS = "OPENBLAS_", "MKL_", "OMP_", "NUMBA_CPU_", "NUMBA_NUM_"
 COLUMNS = 64

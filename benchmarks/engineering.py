@@ -157,7 +157,9 @@ def again() -> None:
         checked(A.conj().T, B.conj(), solver.H.solve(B.conj()).X)
         M = rgl.preconditioners.lu(A, "single" if "single" in result.notes[-1] else "double")
         works: dict[str, Any] = {
-            "bare": partial(_bare, M, rgl.operators.as_operator("A", A), B, result.iterations),
+            "bare": partial(
+                _bare, M, rgl._support.operators.as_operator("A", A), B, result.iterations
+            ),
             "solve": partial(solver.solve, B),
             "H": partial(solver.H.solve, B.conj()),
         }

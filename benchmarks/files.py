@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-
 from rgl.io import read_matrix
 
 from .common import line, medians, peak_bytes, seconds_of, verdict

@@ -48,7 +48,7 @@ def gramians() -> None:
     ]
     if (path := PUBLIC / "control/rail_20209.mat").exists():
         A, B, E = (rgl.io.read_matrix(path, name) for name in "ABE")
-        cases.append(("rail_20209", (A, rgl.checks.block("B", B), E), 1e-8, 2))  # type: ignore[arg-type]
+        cases.append(("rail_20209", (A, rgl._support.checks.block("B", B), E), 1e-8, 2))  # type: ignore[arg-type]
     for title, model, rtol, target in cases:
         print(f"\nLyapunov: {title}, {rtol:g}")
         seconds = shown(_adi(model, rtol, 3)[0], rtol)

@@ -19,9 +19,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import rgl
-from rgl import checks, kernels, multifrontal
-from rgl.preconditioners.complete import Sparsity
-from rgl.preconditioners.frontal import frontal_lu
+from rgl._support import checks, kernels
+from rgl.extras import multifrontal
+from rgl.extras.preconditioners.complete import Sparsity
+from rgl.extras.preconditioners.frontal import frontal_lu
 
 from .common import verdict
 

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import gmres, splu
 
 import rgl
-from rgl.automatic.attempt import Attempt
+from rgl.extras.automatic.attempt import Attempt
 
 from . import peers
 from .common import (

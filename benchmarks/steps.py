@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import rgl
-from rgl.experiments.step_costs import METHODS, step_seconds, textbook_step_seconds
+from rgl.experiments.paper.step_costs import METHODS, step_seconds, textbook_step_seconds
 from rgl.sketches import KINDS, safe_size
 
 from .common import line, medians, peak_bytes, problem, seconds_of, verdict

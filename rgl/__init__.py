@@ -14,14 +14,10 @@ if TYPE_CHECKING:
     from . import experiments as experiments
     from . import plots as plots
     from .arnoldi import gl_arnoldi, rgl_arnoldi
-    from .automatic import Solver, solve
+    from .extras.automatic import Solver, solve
+    from .extras.low_rank import solve_lyapunov_low_rank
     from .gmres import block_gmres, gl_gmres, rgl_gmres
-    from .lyapunov import (
-        solve_lyapunov,
-        solve_lyapunov_factored,
-        solve_lyapunov_low_rank,
-        solve_sylvester,
-    )
+    from .lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_sylvester
     from .result import AccuracyWarning, ConvergenceWarning, Result, Status
     from .sketches import make_sketch
 
@@ -31,7 +27,7 @@ _HOMES = {
     "AccuracyWarning": "result",
     "ConvergenceWarning": "result",
     "Result": "result",
-    "Solver": "automatic",
+    "Solver": "extras.automatic",
     "Status": "result",
     "block_gmres": "gmres",
     "gl_arnoldi": "arnoldi",
@@ -39,10 +35,10 @@ _HOMES = {
     "make_sketch": "sketches",
     "rgl_arnoldi": "arnoldi",
     "rgl_gmres": "gmres",
-    "solve": "automatic",
+    "solve": "extras.automatic",
     "solve_lyapunov": "lyapunov",
     "solve_lyapunov_factored": "lyapunov",
-    "solve_lyapunov_low_rank": "lyapunov",
+    "solve_lyapunov_low_rank": "extras.low_rank",
     "solve_sylvester": "lyapunov",
 }
 

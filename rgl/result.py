@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .process.doubts import speak
+from ._support.runtime.diagnostics import speak
 from .sketches import Sketch
 
 __all__ = ["AccuracyWarning", "ConvergenceWarning", "Result", "Status"]

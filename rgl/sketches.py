@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from . import checks
-from .checks import Matrix
-from .kernels import Csr, dense_sketch, subsampled_hadamard
-from .operators import (
+from ._support import checks
+from ._support.checks import Matrix
+from ._support.kernels import Csr, dense_sketch, subsampled_hadamard
+from ._support.operators import (
     ForeignOperator,
     OperatorLike,
     apply_to_any,
@@ -21,8 +21,7 @@ from .operators import (
     is_function,
     is_operator,
 )
-from .process import doubts
-from .runtime import memory
+from ._support.runtime import diagnostics, memory
 
 __all__ = ["KINDS", "Sketch", "make_sketch"]
 
@@ -148,7 +147,7 @@ def _from_function(function: Callable[[np.ndarray], Any], n: int) -> ForeignOper
 
 def warn_of_replacement(note: str) -> None:
     """One who brings a sketch wants to know how that sketch does."""
-    doubts.speak(UserWarning(f"your own sketch was set aside. {note}"))
+    diagnostics.speak(UserWarning(f"your own sketch was set aside. {note}"))
 
 
 def safe_size(steps: int) -> int:

@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import rgl
-from rgl import checks
-from rgl.kernels import read_only
+from rgl._support import checks
+from rgl._support.kernels import read_only
 
 ONE = np.uint64(1)
 EXACT = np.uint64(2**32 - 2)  # a number without these bits, such as 4 or 0.5, was never rounded

@@ -367,7 +367,7 @@ def test_an_operator_that_starts_returning_nan(solver, good_calls, bad):
 
 
 def test_a_basis_that_cannot_fit(gmres, monkeypatch):
-    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 40 * B.nbytes)
+    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 40 * B.nbytes)
     with pytest.raises(MemoryError, match=r"restart=60 needs [\d.]+ kB") as refusal:
         gmres(A, B, restart=60)
     advised = int(re.search(r"restart=(\d+) fits", str(refusal.value))[1])
@@ -375,7 +375,7 @@ def test_a_basis_that_cannot_fit(gmres, monkeypatch):
 
 
 def test_an_unrestarted_basis_goes_as_far_as_fits(gmres, monkeypatch):
-    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 30 * B.nbytes)
+    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 30 * B.nbytes)
     assert gmres(A, B, restart=10**6, maxiter=10**6, rtol=1e-2).converged
     assert failing(gmres, A, B, restart=10**6, maxiter=10**6).status is Status.OUT_OF_MEMORY
 

@@ -17,7 +17,8 @@ from papermill import PapermillExecutionError
 import rgl
 from rgl import experiments
 from rgl.cli import main
-from rgl.experiments import batches, parameters, runner
+from rgl.experiments.notebook import parameters
+from rgl.experiments.site import batches, runner
 
 PARAMETERS = 'a = 1\nsizes = [1]\npath = ""\noutput = "results"'
 BODY = """

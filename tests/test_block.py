@@ -55,7 +55,7 @@ def test_a_block_costs_what_its_rank_does():
 
 
 def test_batches(monkeypatch):
-    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 40 * B.nbytes)
+    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 40 * B.nbytes)
     result = rgl.block_gmres(A, B)
     assert result.batch_size < 6
     assert relative_residual(A, B, result.X) <= 1e-8

@@ -15,7 +15,7 @@ import pytest
 from helpers import ROOT
 
 from rgl.cli import main
-from rgl.experiments import runner, website
+from rgl.experiments.site import runner, website
 
 pytestmark = pytest.mark.browser
 BROWSER = os.environ.get("RGL_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")

@@ -2,9 +2,8 @@
 
 import pytest
 
-from rgl.kernels import threads
-from rgl.process import cgroups
-from rgl.runtime import memory
+from rgl._support.kernels import threads
+from rgl._support.runtime import cgroups, memory
 
 V2, V1 = "0::/slurm/job/step", "4:memory:/job\n3:cpu,cpuacct:/job"
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from rgl.automatic.choice import Wish, choose, last_resorts
-from rgl.automatic.facts import Look
-from rgl.automatic.probes import Spectrum
-from rgl.automatic.ways import Trial, Way
+from rgl.extras.automatic.choice import Wish, choose, last_resorts
+from rgl.extras.automatic.facts import Look
+from rgl.extras.automatic.probes import Spectrum
+from rgl.extras.automatic.strategies import Trial, Way
 
 FAILED, ZERO_PIVOT = Trial(), Trial(met_zero_pivot=True, was_built=False)
 BLAMED = Trial(0.4, blames_A=True)

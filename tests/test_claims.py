@@ -8,7 +8,7 @@ from helpers import ROOT, problem
 from in_process import run
 
 from rgl import experiments
-from rgl.experiments import draws, restart_lengths, step_costs, verdict
+from rgl.experiments.paper import draws, restart_lengths, step_costs, verdict
 
 
 def the_papers_own_rows():

@@ -17,12 +17,11 @@ from jupyter_client.manager import run_kernel
 from numba.core.dispatcher import Dispatcher
 
 import rgl
-from rgl import warm_up
-from rgl.cli import main
-from rgl.kernels import cache, compiler, hadamard, private
-from rgl.process.clock import Stopwatch
+from rgl._support.kernels import cache, compiler, hadamard, private
+from rgl._support.runtime.clock import Stopwatch
+from rgl.cli import main, warm_up
 
-SIGN = "from rgl.kernels.hadamard import _hadamard_entry as sign"
+SIGN = "from rgl._support.kernels.hadamard import _hadamard_entry as sign"
 
 
 @pytest.fixture
@@ -104,14 +103,16 @@ def test_all_that_a_kernel_reads_is_among_the_sources_that_the_cache_follows():
 @pytest.mark.slow
 def test_kernels_follow_another_file_and_processes_may_start_at_once(tmp_path):
     shutil.copytree(ROOT / "rgl", tmp_path / "rgl", ignore=shutil.ignore_patterns("rgl-kernels"))
-    sources, cached = tmp_path / "rgl/kernels", tmp_path / "cache"
+    sources, cached = tmp_path / "rgl/_support/kernels", tmp_path / "cache"
     (sources / "factor.py").write_text("FACTOR = 2")
     (sources / "times.py").write_text(
         "from . import kernel\nfrom .factor import FACTOR\n@kernel\ndef times(x): return FACTOR * x"
     )
 
     def run(*values):
-        script = f"from rgl.kernels.times import times; print([times(x) for x in {values}])"
+        script = (
+            f"from rgl._support.kernels.times import times; print([times(x) for x in {values}])"
+        )
         script += "; print(len(times.stats.cache_misses))"
         environment = os.environ | {"NUMBA_CACHE_DIR": str(cached), "PYTHONPATH": str(tmp_path)}
         command = [sys.executable, "-B", "-c", script]
@@ -141,7 +142,7 @@ def test_seconds_leave_compiling_out(folders, monkeypatch):
     monkeypatch.setattr(cache.KernelCache, "save_overload", slowly)
     with Stopwatch() as outer:
         result = rgl.gl_gmres(np.diag([1.0, 2]), [1, 1], callback=callback)
-        rgl.kernels.each(compiles, [(), ()])
+        rgl._support.kernels.each(compiles, [(), ()])
     assert now[0] >= 12
     assert result.seconds == outer.seconds == result.iterations == 2
 
@@ -183,7 +184,7 @@ def test_rgl_compile_covers_the_readme_and_a_3d_factorisation():
     """The cache is shared with other tests, so this asks which kernels have been called."""
     script = """
 import sys, numpy as np, rgl, hard_systems
-from rgl import warm_up
+from rgl.cli import warm_up
 def called():
     ours = [module for name, module in sys.modules.items() if name.startswith("rgl.")]
     things = [x for module in ours for x in vars(module).values()]

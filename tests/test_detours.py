@@ -7,10 +7,10 @@ from helpers import error, laplacian, neumann, norm, normal, problem, relative_r
 from scipy.sparse.linalg import aslinearoperator
 
 import rgl
-from rgl.automatic import attempt, building, null_spaces, probes, tuning
-from rgl.automatic.facts import Facts
-from rgl.automatic.ways import Way
-from rgl.operators import as_operator
+from rgl._support.operators import as_operator
+from rgl.extras.automatic import attempt, building, null_spaces, probes, tuning
+from rgl.extras.automatic.facts import Facts
+from rgl.extras.automatic.strategies import Way
 
 RNG = np.random.default_rng(0)
 FLOATING, LOAD = neumann(20, 20), np.eye(400, 1)

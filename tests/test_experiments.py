@@ -16,7 +16,8 @@ from helpers import DATA, ROOT, problem
 import rgl
 from rgl import experiments
 from rgl.cli import main
-from rgl.experiments import runner, store, website
+from rgl.experiments.site import runner, website
+from rgl.experiments.workbench import store
 
 
 @pytest.mark.parametrize(
@@ -261,7 +262,7 @@ def test_a_killed_sweep_resumes(tmp_path):
 
 
 def test_a_dense_row_that_cannot_fit_is_marked(monkeypatch):
-    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 6e7)
+    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 6e7)
     A, B = rgl.problems.lyapunov_operator(20), np.random.default_rng(0).random((400, 2))
     rows = experiments.lyapunov_sweep(
         A, B, ["factored"], [60], sketch="gaussian", tolerance=1e-4, seed=0

@@ -121,7 +121,7 @@ def test_linear_systems(solver, ending, data):
     with warnings.catch_warnings(record=True) as caught, pytest.MonkeyPatch.context() as patch:
         warnings.simplefilter("always")
         if ending == "batches" and solver in (rgl.solve, rgl.block_gmres):
-            patch.setattr(rgl.runtime.memory, "available", lambda: 150 * 16 * N)
+            patch.setattr(rgl._support.runtime.memory, "available", lambda: 150 * 16 * N)
         result = solver(A, B, X0, **options)
     assert snapshot(A, B) == before
     assert result.X.flags.writeable

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rgl
-from rgl import kernels
-from rgl.kernels.threads import spread
+from rgl._support import kernels
+from rgl._support.kernels.threads import spread
 
 dtypes = st.sampled_from([np.float64, np.complex128, np.float32, np.complex64])
 
@@ -120,7 +120,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     [({"NUMBA_CPU_NAME": "generic"}, 1), ({"NUMBA_CPU_FEATURES": "+avx2,+avx512f"}, 2)],
 )
 def test_the_tiles_follow_numbas_target(settings, lines):
-    script = "from rgl.kernels import tiles; print(tiles.WIDE // tiles.LINE)"
+    script = "from rgl._support.kernels import tiles; print(tiles.WIDE // tiles.LINE)"
     others = {name: x for name, x in os.environ.items() if not name.startswith("NUMBA_CPU")}
     assert (
         int(subprocess.check_output([sys.executable, "-c", script], env=others | settings)) == lines

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import rgl
+from rgl._support.operators import as_operator
+from rgl._support.team import Team
 from rgl.arnoldi import lazy
 from rgl.arnoldi.basis import Space
-from rgl.operators import as_operator
-from rgl.runtime.team import Team
 
 pytestmark = pytest.mark.filterwarnings("ignore::rgl.ConvergenceWarning")
 

@@ -12,12 +12,12 @@ from helpers import norm, normal, problem, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from rgl.io import read_matrix
 
 import rgl
 from rgl import solve_lyapunov_low_rank as solve
 from rgl.cli import main
-from rgl.io import read_matrix
-from rgl.lyapunov import equation, low_rank
+from rgl.extras.low_rank import equation
 
 HEAT = rgl.problems.lyapunov_operator(25)
 HEAT = HEAT / abs(HEAT).max()
@@ -119,7 +119,7 @@ def test_limits(monkeypatch):
     assert not solve(HEAT, 0 * LOAD).X.Z.any()
     with pytest.warns(rgl.ConvergenceWarning, match="maxiter"):
         assert solve(HEAT, LOAD, maxiter=3).relative_residual < 0.5
-    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 20 * LOAD.nbytes)
+    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 20 * LOAD.nbytes)
     with pytest.raises(MemoryError, match="Z needs"):
         solve(HEAT, LOAD)
 

@@ -19,11 +19,12 @@ from skfem.models.general import divergence
 from skfem.models.poisson import vector_laplace
 
 import rgl
-from rgl import checks, multifrontal
-from rgl.automatic import costs
-from rgl.multifrontal import analysis as analysis_module
-from rgl.multifrontal import factorisation, ordering, schedule, tree
-from rgl.preconditioners import complete
+from rgl._support import checks
+from rgl.extras import multifrontal
+from rgl.extras.automatic import costs
+from rgl.extras.multifrontal import analysis as analysis_module
+from rgl.extras.multifrontal import factorisation, ordering, schedule, tree
+from rgl.extras.preconditioners import complete
 
 KINDS = ["random", "disconnected", "diagonal", "dense row", "nodes", "chain"]
 
@@ -275,7 +276,7 @@ def test_the_memory_is_known_beforehand(name):
 
 def test_what_cannot_fit_is_not_begun(monkeypatch):
     monkeypatch.setattr(complete.Sparsity, "prefers_fronts", True)
-    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 4_000_000)
+    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 4_000_000)
     monkeypatch.delattr(factorisation, "_Walk")
     for solver in rgl.solve, rgl.gl_gmres:
         with pytest.raises(MemoryError, match="factorisation needs"):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import rgl
-from rgl.automatic import attempt, tuning
+from rgl.extras.automatic import attempt, tuning
 from rgl.result import Cause
 
 EPS = np.finfo(float).eps

@@ -18,8 +18,9 @@ from hypothesis import strategies as st
 from last_bits import jittered
 
 import rgl
-from rgl.experiments import Output, compare, identity, stored_rows, workers
-from rgl.process import files
+from rgl._support.runtime import files
+from rgl.experiments import Output, compare, stored_rows
+from rgl.experiments.workbench import identity, workers
 
 SYSTEM = problem(100, 2)
 
@@ -54,7 +55,7 @@ def test_the_version_stands_once(tmp_path):
 def test_no_kernel_takes_numbas_complex_product(tmp_path):
     script = """
 import operator, sys, numba
-from rgl import warm_up
+from rgl.cli import warm_up
 for name, part in warm_up.PARTS.items():
     if name.startswith("complex"):
         part()
@@ -170,7 +171,7 @@ import sys, numba.core.caching
 from numba.core.dispatcher import Dispatcher
 {damage}
 import numpy, rgl
-print(rgl.kernels.column_norms(numpy.ones((4, 1))))
+print(rgl._support.kernels.column_norms(numpy.ones((4, 1))))
 """
     done = python(script, NUMBA_CACHE_DIR=str(tmp_path))
     assert (done.stdout, done.stderr.count("rgl has no cache")) == ("[2.]\n", 1)

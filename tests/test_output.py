@@ -16,7 +16,8 @@ from numpy.testing import assert_allclose
 
 import rgl
 from rgl import experiments, plots
-from rgl.experiments import paper_table, showing, to_latex
+from rgl.experiments import paper_table, to_latex
+from rgl.experiments.notebook import showing
 
 PAPERS = experiments.stored_rows().query("problem == 'convection_diffusion'")
 SHOWN = "curve", "band", "field", "times"

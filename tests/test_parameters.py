@@ -6,7 +6,7 @@ import pytest
 from helpers import DATA, ROOT
 from in_process import run
 
-from rgl.experiments.runner import NOTEBOOKS
+from rgl.experiments.site.runner import NOTEBOOKS
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 

@@ -23,7 +23,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import rgl.experiments
-from rgl.experiments.runner import NOTEBOOKS
+from rgl.experiments.site.runner import NOTEBOOKS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -157,7 +157,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
         assert not [name for name in wheel.namelist() if "results/" in name or "pycache" in name]
     script = """
 from rgl import cli, experiments
-from rgl.process import files
+from rgl._support.runtime import files
 assert "site" in files.bundled("data").parts
 assert "bundled" in experiments.cavity_source(7).source
 assert cli.main(["notebooks", "copies"]) == 0

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rgl
-from rgl.kernels import subsampled_hadamard
+from rgl._support.kernels import subsampled_hadamard
 from rgl.sketches import KINDS
 
 

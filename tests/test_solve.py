@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from last_bits import jittered
 from numpy.testing import assert_allclose, assert_array_equal
+from rgl.io import load_ifiss, read_matrix
 from scipy.sparse.linalg import aslinearoperator
 
 import rgl
 from rgl import preconditioners
-from rgl.automatic import tuning
-from rgl.io import load_ifiss, read_matrix
-from rgl.preconditioners import polynomials
-from rgl.preconditioners.multigrid import STRENGTH
+from rgl.extras.automatic import tuning
+from rgl.extras.preconditioners import polynomials
+from rgl.extras.preconditioners.multigrid import STRENGTH
 
 CAVITY = load_ifiss(ROOT / "data/ifiss/cavity_level5.mat")
 COMPLEX = rgl.problems.convection_diffusion(30, convection=1, shift=0.1)
@@ -166,7 +166,7 @@ def test_a_zero_column_ignores_its_start():
 
 def test_batches_when_memory_is_short(monkeypatch):
     B = block(CAVITY, 23)
-    monkeypatch.setattr(rgl.runtime.memory, "available", lambda: 15 * B.nbytes)
+    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 15 * B.nbytes)
     result = rgl.solve(CAVITY, B, rng=0)
     assert 1 < result.batch_size < 8
     assert worst_column(CAVITY, B, result.X) <= 1e-8

@@ -15,9 +15,9 @@ from numpy.testing import assert_array_equal
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 import rgl
-from rgl import multifrontal
-from rgl.automatic import search, trials, tuning
-from rgl.automatic.ways import Trial
+from rgl.extras import multifrontal
+from rgl.extras.automatic import search, trials, tuning
+from rgl.extras.automatic.strategies import Trial
 
 A, B = problem(300, 4, is_complex=True, shift=3)
 N = 20**3

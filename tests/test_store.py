@@ -15,7 +15,10 @@ from scipy.sparse.linalg import splu
 
 import rgl
 from rgl import experiments
-from rgl.experiments import compare, draws, forecast, identity, loop, runner, stored_rows, survey
+from rgl.experiments import compare, stored_rows
+from rgl.experiments.paper import draws, survey
+from rgl.experiments.site import forecast, runner
+from rgl.experiments.workbench import identity, loop
 
 SYSTEM = problem(200)
 
@@ -80,9 +83,9 @@ def test_a_digest_is_the_same_in_another_process():
 import rgl, scipy.sparse.linalg as sl, numpy as np
 words, theta = {"a", "b", "c"}, rgl.make_sketch("sparse", 5, 9, 0)
 def f(A, B): return rgl.textbook.gl_gmres, sl.gmres, np.add, words, theta, "a" in {"a", "b", "c"}
-before = rgl.experiments.identity.digest(f)
+before = rgl.experiments.workbench.identity.digest(f)
 theta @ np.ones(9)
-print(before, rgl.experiments.identity.digest(f))
+print(before, rgl.experiments.workbench.identity.digest(f))
 """
     outputs = [
         subprocess.check_output(

@@ -18,8 +18,8 @@ from helpers import DATA, ROOT, laplacian
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rgl
-from rgl.kernels import dense, threads
-from rgl.multifrontal import analysis, factorisation, ordering
+from rgl._support.kernels import dense, threads
+from rgl.extras.multifrontal import analysis, factorisation, ordering
 
 CAVITY = str(ROOT / "data/ifiss/cavity_level4.mat")
 pytestmark = pytest.mark.slow  # most start a process
@@ -130,8 +130,9 @@ def test_a_child_solves_that_was_forked_while_another_thread_was(inside):
     script = """
 import os, signal, sys, threading, numpy as np, rgl
 from threadpoolctl import threadpool_info, threadpool_limits
-from rgl import kernels, multifrontal
-from rgl.preconditioners import complete
+from rgl._support import kernels
+from rgl.extras import multifrontal
+from rgl.extras.preconditioners import complete
 A, parent = rgl.problems.convection_diffusion_3d(14), os.getpid()
 there, go = threading.Event(), threading.Event()
 def pausing(function):
@@ -170,7 +171,7 @@ sys.exit(status != 0)
 def test_sigterm_reaches_the_users_handler_while_metis_orders(on_main_thread):
     script = f"""
 import os, signal, subprocess, sys, threading, numpy as np, pymetis, rgl
-from rgl.multifrontal import graph_of, ordering
+from rgl.extras.multifrontal import graph_of, ordering
 graph = graph_of(rgl.problems.convection_diffusion_3d(50))
 heard, dissect = [], pymetis.nested_dissection
 signal.signal(signal.SIGTERM, lambda *_: heard.append(1))

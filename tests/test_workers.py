@@ -44,7 +44,7 @@ def test_threads_keep_to_one_core_each():
     both, seen = threading.Barrier(2, timeout=30), []
 
     def method(A, B, rng):
-        from rgl.kernels import usable_threads
+        from rgl._support.kernels import usable_threads
 
         both.wait()
         seen.append({usable_threads(), *(x["num_threads"] for x in threadpool_info())})

@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..kernels import combine, empty_aligned
-from ..operators import Operator
+from .._support.kernels import combine, empty_aligned
+from .._support.operators import Operator
 
 Coordinates = float | np.ndarray  # of a residual in the first block: β, or a matrix
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 import scipy.linalg
 
-from ..kernels import serial_blas, tall_inner, tall_product
-from ..operators import Operator
+from .._support.kernels import serial_blas, tall_inner, tall_product
+from .._support.operators import Operator
 from ..sketches import Sketch
 from .basis import Basis, Space
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
-from ..kernels import combine, inner_products
-from ..runtime.team import Team
+from .._support.kernels import combine, inner_products
+from .._support.team import Team
 from .basis import GlobalBasis, Space, scale, subtract_and_scale
 
 

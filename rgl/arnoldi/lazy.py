@@ -7,8 +7,8 @@ coefficients of Q itself, and the iterates are those of Algorithm 2.
 
 import numpy as np
 
-from ..kernels import combine, pursue
-from ..runtime.team import Team
+from .._support.kernels import combine, pursue
+from .._support.team import Team
 from ..sketches import Sketch
 from .basis import Space, subtract_and_scale
 from .sketched import SketchedBasis

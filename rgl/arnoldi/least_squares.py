@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import scipy.linalg
 
-from ..kernels import serial_blas
+from .._support.kernels import serial_blas
 from .basis import Coordinates
 
 

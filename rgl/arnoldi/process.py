@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..checks import Matrix
-from ..operators import OperatorLike, as_operator
-from ..runtime import memory
-from ..runtime.team import Team
+from .._support import checks
+from .._support.checks import Matrix
+from .._support.operators import OperatorLike, as_operator
+from .._support.runtime import memory
+from .._support.team import Team
 from ..sketches import Sketch, as_sketch
 from .basis import Space, breaks_down
 from .frobenius import FrobeniusBasis

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..kernels import empty_aligned
-from ..runtime.team import Team
+from .._support.kernels import empty_aligned
+from .._support.team import Team
 from ..sketches import Sketch
 from .basis import GlobalBasis, Space, scale, subtract_and_scale
 from .frobenius import GramSchmidt

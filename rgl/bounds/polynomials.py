@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._support.kernels import combine, inner_products
+from .._support.runtime import memory
+from .._support.team import Team
 from ..arnoldi.basis import breaks_down, scale
 from ..arnoldi.least_squares import LeastSquares
-from ..kernels import combine, inner_products
-from ..runtime import memory
-from ..runtime.team import Team
 
 GAP = 1.01  # Lawson's iteration stops when its upper value is this close to its lower one
 MOST_SWEEPS = 40

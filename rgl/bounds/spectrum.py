@@ -13,9 +13,9 @@ import scipy.fft
 import scipy.linalg
 import scipy.sparse as sp
 
-from .. import checks
-from ..checks import Matrix
-from ..operators import Operator
+from .._support import checks
+from .._support.checks import Matrix
+from .._support.operators import Operator
 from .eigenspaces import eigendecomposition
 
 LARGEST_ORDER = 3000

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import svdvals
 
-from .. import checks
-from ..checks import Matrix
+from .._support import checks
+from .._support.checks import Matrix
+from .._support.operators import Operator, OperatorLike, as_operator
 from ..lyapunov.dense import SylvesterOperator, right_hand_side
-from ..operators import Operator, OperatorLike, as_operator
 from ..sketches import Sketch, as_sketch
 from . import polynomials
 from .spectrum import Decomposition, SpectrumError, spectrum_of

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from ..runtime import memory
+from .._support.runtime import memory
 from . import compiling, equations, notebooks
 from .inputs import one_line
 

@@ -8,8 +8,8 @@ from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from ..kernels import THREADS, cache
-from ..runtime import memory
+from .._support.kernels import THREADS, cache
+from .._support.runtime import memory
 from .inputs import one_line
 
 WORKER_BYTES = 6e8  # that a process takes while it compiles
@@ -22,7 +22,7 @@ def add_commands(commands: Any) -> None:
 
 
 def compile_kernels(options: Namespace) -> int:
-    from ..warm_up import PARTS
+    from .warm_up import PARTS
 
     start = time.perf_counter()
     workers = max(min(THREADS, len(PARTS), int(memory.available() / WORKER_BYTES)), 1)
@@ -45,6 +45,6 @@ def compile_kernels(options: Namespace) -> int:
 
 def _in_a_process(part: str) -> subprocess.CompletedProcess[str]:
     """Within one process, Numba compiles on one thread at a time."""
-    command = [sys.executable, "-P", "-m", "rgl.warm_up", part]
+    command = [sys.executable, "-P", "-m", "rgl.cli.warm_up", part]
     same_rgl = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     return subprocess.run(command, env=same_rgl, capture_output=True, text=True, errors="replace")

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import preconditioners
-from ..automatic import solve
-from ..automatic.settings import METHODS
-from ..io.read import names_in
-from ..io.variable import Role
-from ..io.write import check_destination
-from ..lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_lyapunov_low_rank
-from ..process import doubts
-from ..process.files import expanded
+from .._support.runtime import diagnostics, memory
+from .._support.runtime.files import expanded
+from ..extras import preconditioners
+from ..extras.automatic import solve
+from ..extras.automatic.settings import METHODS
+from ..extras.io.read import names_in
+from ..extras.io.variable import Role
+from ..extras.io.write import check_destination
+from ..extras.low_rank import solve_lyapunov_low_rank
+from ..lyapunov import solve_lyapunov, solve_lyapunov_factored
 from ..result import AccuracyWarning, Cause, Result, Status
-from ..runtime import memory
 from ..sketches import DEFAULT_KIND, KINDS
 from .inputs import Inputs, add_table_flags, role_of, split
 from .outputs import chatter_to_stderr, report
@@ -119,7 +119,7 @@ def _call(
     names = "rtol", "maxiter", *FOR_GMRES
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
     stream = np.random.default_rng(options.seed).spawn(1)[0]  # Θ must not depend on a random B
-    with doubts.collected() as caught, chatter_to_stderr():
+    with diagnostics.collected() as caught, chatter_to_stderr():
         result = solver(*matrices, rng=stream, progress=sys.stderr.isatty(), **given, **extra)
     for warning in caught:
         if isinstance(warning, AccuracyWarning):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import checks
-from ..io.read import read_described
-from ..io.variable import LAYOUTS, Role
-from ..io.write import check_destination
-from ..process.files import expanded
-from ..runtime import memory
+from .._support import checks
+from .._support.runtime import memory
+from .._support.runtime.files import expanded
+from ..extras.io.read import read_described
+from ..extras.io.variable import LAYOUTS, Role
+from ..extras.io.write import check_destination
 
 PLOTS = (".png", ".pdf", ".svg")
 ANSWERS = {"yes": True, "no": False, None: None}

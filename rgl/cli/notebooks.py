@@ -9,11 +9,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..process.files import expanded
+from .._support.runtime.files import expanded
 from .inputs import one_line
 
 if TYPE_CHECKING:  # `experiments` is slow to import, so each command does that for itself
-    from ..experiments.runner import Job
+    from ..experiments.site.runner import Job
 
 BAD_INPUT = ("ValueError", "SpectrumError", "FileNotFoundError", "IsADirectoryError", "MemoryError")
 
@@ -71,7 +71,7 @@ class Failure(NamedTuple):
 
 
 def reproduce(options: Namespace) -> int:
-    from ..experiments import runner
+    from ..experiments.site import runner
 
     jobs = runner.plan(options.names, _parameters(options), options.scale, options.output)
     status = (_run_grid if options.vary else _run_each)(jobs, options)
@@ -98,7 +98,7 @@ def _parameters(options: Namespace) -> dict[str, str]:
 
 def _run_each(jobs: list[Job], options: Namespace) -> int:
     """The first failure ends it."""
-    from ..experiments import runner, website
+    from ..experiments.site import runner, website
 
     _forecast(jobs, options.scale)
     finished: list[Path] = []
@@ -117,7 +117,7 @@ def _run_each(jobs: list[Job], options: Namespace) -> int:
 
 def _run_grid(jobs: list[Job], options: Namespace) -> int:
     """A failure ends its own run alone."""
-    from ..experiments import batches, runner, website
+    from ..experiments.site import batches, runner, website
 
     runs = batches.plan(jobs, batches.grid(options.vary), options.output)
     _forecast([run.job for run in runs if not run.is_finished()], options.scale)
@@ -147,7 +147,7 @@ def _run_grid(jobs: list[Job], options: Namespace) -> int:
 
 
 def _forecast(jobs: list[Job], scale: str) -> None:
-    from ..experiments import forecast
+    from ..experiments.site import forecast
 
     if scale == "paper":
         minutes, rows = forecast.minutes(jobs)
@@ -159,7 +159,7 @@ def _execute(job: Job, folder: Path) -> Failure | None:
     from nbclient.exceptions import DeadKernelError
     from papermill import PapermillExecutionError
 
-    from ..experiments import runner
+    from ..experiments.site import runner
 
     start = time.perf_counter()
     try:
@@ -178,7 +178,7 @@ def _execute(job: Job, folder: Path) -> Failure | None:
 
 
 def copy_notebooks(options: Namespace) -> int:
-    from ..experiments import handouts
+    from ..experiments.site import handouts
 
     for path in handouts.write(options.folder, has_answers=not options.no_answers):
         is_telling = options.no_answers and handouts.has_solutions(path)

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..io import write_matrix
-from ..process.files import atomic
+from .._support.runtime.files import atomic
+from ..extras.io import write_matrix
 from ..result import Result
 from .inputs import Inputs, one_line
 

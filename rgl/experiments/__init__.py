@@ -1,15 +1,15 @@
 """`compare`, and what the notebooks are built from: parameters, sweeps, tables and sliders."""
 
-from .comparison import compare
-from .latex import to_latex
-from .output import Output
-from .parameters import Between, as_written, coerce, read_parameters
-from .showing import describe_figures
-from .sources import cavity_source, model_source
-from .store import stored_rows
-from .sweeps import linear_sweep, lyapunov_sweep
-from .tables import paper_table
-from .widgets import explore, sliders
+from .notebook.output import Output
+from .notebook.parameters import Between, as_written, coerce, read_parameters
+from .notebook.showing import describe_figures
+from .notebook.widgets import explore, sliders
+from .paper.sources import cavity_source, model_source
+from .paper.sweeps import linear_sweep, lyapunov_sweep
+from .paper.tables import paper_table
+from .workbench.comparison import compare
+from .workbench.latex import to_latex
+from .workbench.store import stored_rows
 
 __all__ = [
     "Between",

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels import column_norms
-from ..operators import Operator, Scaled
-from ..runtime.team import Team
-from ..scaling import times_scales
+from .._support.kernels import column_norms
+from .._support.operators import Operator, Scaled
+from .._support.scaling import times_scales
+from .._support.team import Team
 from .options import Options
 from .system import System
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from .._support.kernels import combine, empty_aligned
+from .._support.team import Team
 from ..arnoldi.basis import Basis, Coordinates
-from ..kernels import combine, empty_aligned
-from ..runtime.team import Team
 from .goal import Goal, Residual
 from .system import System
 

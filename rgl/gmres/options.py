@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .. import checks
+from .._support import checks
 from ..sketches import SketchLike
 
 

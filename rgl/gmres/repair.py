@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import checks
+from .._support import checks
+from .._support.team import Team
 from ..arnoldi.basis import Basis, Space
 from ..arnoldi.block import BlockBasis
 from ..arnoldi.frobenius import FrobeniusBasis
 from ..arnoldi.lazy import LazyBasis
 from ..arnoldi.sketched import SketchedBasis
-from ..runtime.team import Team
 from ..sketches import (
     DEFAULT_KIND,
     KINDS,

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from .._support.runtime.monitor import Monitor
 from ..arnoldi.basis import Basis, Coordinates
 from ..arnoldi.least_squares import least_squares
 from ..result import Status
-from ..runtime.monitor import Monitor
 from .iterate import Iterate
 from .repair import Fault, Plan, fault_at_restart, fault_in_stall
 from .stopping import Cycle, Start, StoppingRule

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..checks import Matrix, Seed, generator
-from ..operators import OperatorLike
-from ..preconditioners import PreconditionerLike, as_preconditioner
+from .._support.checks import Matrix, Seed, generator
+from .._support.operators import OperatorLike
+from .._support.runtime.monitor import Callback, Monitor
+from .._support.team import Communicator, Team
+from ..extras.preconditioners import PreconditionerLike, as_preconditioner
 from ..result import Result, Status, reported
-from ..runtime.monitor import Callback, Monitor
-from ..runtime.team import Communicator, Team
 from ..sketches import DEFAULT_KIND, SketchLike
-from .batches import Batches
+from .columns import Batches
 from .options import Options
 from .run import run
 from .system import System, product_counter

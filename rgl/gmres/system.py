@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from .. import checks
-from ..checks import Matrix
-from ..operators import ForeignOperator, Operator, OperatorLike, Scaled, as_operator
+from .._support import checks
+from .._support.checks import Matrix
+from .._support.operators import ForeignOperator, Operator, OperatorLike, Scaled, as_operator
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._support.kernels import combine, inner_products, spread_blas
+from .._support.operators import Operator, SparseOperator
+from .._support.team import Team
 from ..arnoldi.basis import breaks_down, scale
 from ..arnoldi.frobenius import GramSchmidt
-from ..kernels import combine, inner_products, spread_blas
-from ..operators import Operator, SparseOperator
-from ..runtime.team import Team
 from ..sketches import Sketch
 from .dense import SylvesterOperator
 from .factored_matrix import mix, sum_of_products

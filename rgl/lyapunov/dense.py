@@ -9,16 +9,16 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .. import checks
-from ..checks import Matrix
+from .._support import checks
+from .._support.checks import Matrix
+from .._support.kernels import Csr
+from .._support.operators import Operator, OperatorLike, SparseOperator, as_operator, is_operator
+from .._support.runtime import memory
+from .._support.runtime.monitor import Callback
+from ..extras.preconditioners import PreconditionerLike
 from ..gmres.options import Options
 from ..gmres.solvers import run_gmres
-from ..kernels import Csr
-from ..operators import Operator, OperatorLike, SparseOperator, as_operator, is_operator
-from ..preconditioners import PreconditionerLike
 from ..result import Result, Status, reported
-from ..runtime import memory
-from ..runtime.monitor import Callback
 from ..sketches import DEFAULT_KIND, SketchLike
 
 OTHER_SOLVERS = (

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .._support import checks
+from .._support.checks import Matrix
+from .._support.operators import Operator, OperatorLike, as_operator
+from .._support.runtime import memory
+from .._support.runtime.monitor import Callback, Monitor
 from ..arnoldi.basis import breaks_down
 from ..arnoldi.least_squares import LeastSquares
-from ..checks import Matrix
 from ..gmres.goal import Residual
 from ..gmres.options import Options
-from ..operators import Operator, OperatorLike, as_operator
 from ..result import Result, Status, because, message, near_miss, relative, reported
-from ..runtime import memory
-from ..runtime.monitor import Callback, Monitor
 from ..sketches import (
     DEFAULT_KIND,
     KINDS,

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from .. import checks
-from ..checks import Matrix
-from ..kernels import spread_blas
-from ..operators import apply_to_any
-from ..runtime import memory
+from .._support import checks
+from .._support.checks import Matrix
+from .._support.kernels import spread_blas
+from .._support.operators import apply_to_any
+from .._support.runtime import memory
 
 PANEL = 1024
 

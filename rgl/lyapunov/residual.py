@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import gammaincinv
 
-from ..kernels import column_norms
-from ..operators import Operator
-from ..runtime import memory
+from .._support.kernels import column_norms
+from .._support.operators import Operator
+from .._support.runtime import memory
 from .dense import SylvesterOperator
 from .factored_matrix import PANEL, FactoredMatrix, mix, projections, sum_of_products
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._support.runtime.diagnostics import speak
 from ..bounds import ResidualBounds
-from ..process.doubts import speak
 from ..result import Result
 from .style import GREY, PURPLE, figure, legend, styles
 

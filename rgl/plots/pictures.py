@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from matplotlib.figure import Figure
 
-from ..checks import Matrix
+from .._support.checks import Matrix
 from .style import figure
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .. import checks
+from .._support import checks
 
 
 def _differences(N: int) -> tuple[sp.dia_array, sp.dia_array]:

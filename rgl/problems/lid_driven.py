@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from tqdm import tqdm
 
-from .. import checks
-from ..process.files import atomic, user_cache
-from ..runtime import memory
+from .._support import checks
+from .._support.runtime import memory
+from .._support.runtime.files import atomic, user_cache
 
 LIDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "leaky": np.ones_like,

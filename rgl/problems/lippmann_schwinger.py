@@ -10,9 +10,9 @@ import scipy.fft
 from scipy.sparse.linalg import LinearOperator
 from scipy.special import hankel1
 
-from .. import checks
-from ..kernels import usable_threads
-from ..runtime import memory
+from .._support import checks
+from .._support.kernels import usable_threads
+from .._support.runtime import memory
 
 RADIUS = 0.4
 AT_ONCE = 8  # columns in one batch of transforms

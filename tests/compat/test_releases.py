@@ -10,7 +10,7 @@ import pytest
 from examples import examples, run_examples
 from helpers import ROOT
 
-from rgl.experiments import runner
+from rgl.experiments.site import runner
 
 RELEASES = "51cdf30", "f87f737", "ce89dc6", "58e3a4c"
 

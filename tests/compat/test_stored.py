@@ -13,8 +13,9 @@ from helpers import ROOT, dense, norm, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rgl
-from rgl.automatic import search
-from rgl.experiments import loop, runner, store
+from rgl.experiments.site import runner
+from rgl.experiments.workbench import loop, store
+from rgl.extras.automatic import search
 
 pytestmark = pytest.mark.own_bits
 

@@ -1,0 +1,1 @@
+"""What the solvers stand on: checks of arguments, operators, MPI, kernels and the process."""

@@ -1,0 +1,276 @@
+"""What A and M can be, behind one interface that writes into blocks we own."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from . import checks
+from .checks import Matrix
+from .kernels import Csr, combine, dense_product
+from .runtime.forks import cached_property
+from .scaling import times_scales
+
+
+@dataclass(eq=False)
+class Tally:
+    columns: int = 0  # that an operator has been applied to
+
+
+class Operator(ABC):
+    """A linear map between n x s blocks. Its flags are fixed when it is made."""
+
+    name = "custom"
+    dtype: np.dtype  # float64 or complex128
+    shape: tuple[int, int]
+    matrix: Any = None  # its entries, where they are known
+    by_columns = True  # does it treat each column alone, and all alike?
+    is_single = False  # might it work in single precision?
+    # As a preconditioner: is it the inverse of some matrix? That may not be the A at hand, so this
+    # only says what to try first.
+    is_exact = False
+    spends: Tally | None = None  # as a preconditioner: the tally of the A that it applies
+
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally()
+
+    def counted_apart(self) -> Self:
+        """The same operator with a tally of its own."""
+        twin = copy.copy(self)
+        twin.tally = Tally()
+        return twin
+
+    def transposed(self) -> Operator | None:
+        """Aᵀ, without conjugation, if it can be had."""
+        return None
+
+    @abstractmethod
+    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """out = A X, for distinct row-major blocks of one dtype."""
+
+    def update(
+        self,
+        X: np.ndarray,
+        out: np.ndarray,
+        alpha: complex,
+        Y: np.ndarray,
+        beta: complex = 1.0,
+        gamma: complex = 0.0,
+    ) -> np.ndarray:
+        """out = alpha A X + beta Y + gamma X, for an `out` that is neither X nor Y."""
+        combine(Y[None], [beta], self.apply(X, out), alpha)
+        return combine(X[None], [gamma], out, 1.0) if gamma else out
+
+    def __matmul__(self, X: Matrix) -> np.ndarray:
+        return apply_to_any(self, X)
+
+    matvec = matmat = __matmul__  # with these, SciPy's solvers take it as A or M
+
+
+# A matrix, an operator, or a linear function of n x s blocks.
+OperatorLike: TypeAlias = Matrix | LinearOperator | Operator | Callable[[np.ndarray], ArrayLike]
+
+
+def apply_to_any(operator: Any, X: Matrix) -> np.ndarray:
+    """``operator @ X`` for a vector or matrix in any form that users have."""
+    block = checks.block("X", X)
+    rows, columns = operator.shape
+    if len(block) != columns:
+        raise ValueError(f"X must have {columns} rows, but has shape {np.shape(X)}")
+    block = block.astype(np.result_type(block, operator.dtype), copy=False)
+    out = np.empty((rows, block.shape[1]), block.dtype)
+    operator.apply(block, out)
+    return out[:, 0] if np.ndim(X) == 1 else out
+
+
+class SparseOperator(Operator):
+    def __init__(self, matrix: Any) -> None:
+        self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
+        self.csr = Csr(matrix)
+
+    def transposed(self) -> Operator:
+        return SparseOperator(checks.matrix("A", self.matrix.T))
+
+    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        return self.update(X, out)
+
+    def update(self, X: np.ndarray, *args: Any, **kwargs: Any) -> np.ndarray:
+        self.tally.columns += X.shape[1]
+        return self.csr.product(X, *args, **kwargs)
+
+
+class DenseOperator(Operator):
+    def __init__(self, matrix: Any) -> None:
+        self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
+
+    def transposed(self) -> Operator:
+        return DenseOperator(self.matrix.T)
+
+    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        self.tally.columns += X.shape[1]
+        dense_product(self.matrix, X, out)
+        return out
+
+
+class Scaled(Operator):
+    """X -> diag(after) A(diag(before) X / columns) columns. None stands for ones."""
+
+    def __init__(
+        self,
+        A: Operator,
+        before: np.ndarray | None,
+        after: np.ndarray | None,
+        columns: np.ndarray | None = None,
+    ) -> None:
+        self.A, self.shape, self.dtype, self.is_single = A, A.shape, A.dtype, A.is_single
+        self.by_columns = A.by_columns
+        self.before = before, None if columns is None else 1 / columns
+        self.after = after, columns
+
+    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        self.A.apply(times_scales(X, *self.before, np.empty_like(X)), out)
+        return times_scales(out, *self.after, out)
+
+
+class ForeignOperator(Operator):
+    """The user's code. It gets a copy and its result is copied, so it may reuse either."""
+
+    source: Any = None
+
+    def __init__(
+        self,
+        label: str,
+        function: Callable[[np.ndarray], Any],
+        n: int,
+        dtype: Any,
+        by_columns: bool,
+        source: Any = None,
+        rows: int | None = None,
+    ) -> None:
+        """`source` is the object with a `matvec` that it comes from. Only a sketch has `rows`."""
+        self.source = source
+        self.label, self.function, self.by_columns = label, function, by_columns
+        self.shape, self.dtype = (n if rows is None else rows, n), checks.double(label, dtype)
+        self.is_single = np.dtype(dtype) in (np.float32, np.complex64)
+
+    def known_by_columns(self) -> ForeignOperator:
+        """The same function, now that it is known to treat each column alone."""
+        twin = copy.copy(self)
+        twin.by_columns, twin.tally = True, self.tally
+        return twin
+
+    def conjugated(self) -> ForeignOperator:
+        twin = copy.copy(self)
+        twin.function, twin.source = partial(_conjugate_of, self.function), None
+        return twin
+
+    def transposed(self) -> Operator | None:
+        if self.source is None:
+            return None
+        A = aslinearoperator(self.source)
+        try:
+            A.rmatvec(np.zeros(self.shape[0]))
+        except NotImplementedError:
+            return None
+        return from_matvec(self.label, A.T)
+
+    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        if X.size == 0:
+            return out
+        source, target = X, out
+        if self.by_columns and self.dtype.kind == "f":  # a real operator may not take complex data
+            source, target = X.view(X.real.dtype), out.view(X.real.dtype)
+        self.tally.columns += source.shape[1]
+        try:
+            image = np.asarray(self.function(source.copy()))
+        except TypeError:  # double precision is offered first, since it loses nothing
+            if not self.is_single:
+                raise
+            image = np.asarray(
+                self.function(source.astype("F" if source.dtype.kind == "c" else "f"))
+            )
+        if image.shape != target.shape:
+            raise ValueError(
+                f"{self.label} turned a block of shape {source.shape} into {image.shape}"
+            )
+        if np.iscomplexobj(image) and not np.iscomplexobj(target):
+            raise ValueError(f"{self.label} returned complex values, but its dtype is real")
+        target[:] = image
+        return out
+
+
+def _conjugate_of(function: Callable[[np.ndarray], Any], X: np.ndarray) -> Any:
+    return np.conjugate(function(X.conj()))
+
+
+def is_operator(A: Any) -> bool:
+    """Is it what SciPy's solvers take for a `LinearOperator`, as one of PyLops is?"""
+    return hasattr(A, "shape") and hasattr(A, "matvec")
+
+
+def copied(value: Any) -> Any:
+    """A matrix that is cut off from changes to the one given. Anything else stays as it is."""
+    is_array = sp.issparse(value) or isinstance(value, list) or hasattr(value, "__array__")
+    return copy.deepcopy(value) if is_array and not is_operator(value) else value
+
+
+def is_function(A: Any) -> bool:
+    """Is it only a function of blocks, whose size is unknown?"""
+    return callable(A) and not is_operator(A)
+
+
+def _takes_blocks(A: Any) -> bool:
+    """Has A a `matmat` of its own? SciPy's stand-in would hand its `matvec` the shape (n, 1).
+
+    The stand-in stacks one product for each column, so it fails when there is none.
+    """
+    try:
+        A.matmat(np.zeros((A.shape[1], 0)))
+    except Exception:  # the user's code may object in any way
+        return False
+    return True
+
+
+def _column_by_column(A: Any, X: np.ndarray) -> np.ndarray:
+    return np.array([np.array(A.matvec(x)).ravel() for x in np.ascontiguousarray(X.T)]).T
+
+
+def from_matvec(name: str, A: Any) -> Operator:
+    (rows, n), dtype = map(int, A.shape), getattr(A, "dtype", None)
+    if dtype is None:
+        dtype = np.asarray(A.matvec(np.zeros(n))).dtype
+    function = A.matmat if _takes_blocks(A) else partial(_column_by_column, A)
+    return ForeignOperator(name, function, n, dtype, by_columns=True, source=A, rows=rows)
+
+
+def as_operator(
+    name: str, A: OperatorLike, like: np.ndarray | None = None, of: str = "B"
+) -> Operator:
+    """Check `A` against the block `like`, and wrap it."""
+    operator: Operator
+    if isinstance(A, Operator):
+        operator = A
+    elif is_operator(A):
+        operator = from_matvec(name, A)
+    elif callable(A):
+        if like is None:
+            raise ValueError(f"{name} must be a matrix or a LinearOperator here, not a function")
+        # One product with zeros tells whether the function is complex.
+        dtype = np.asarray(A(np.zeros_like(like))).dtype if like.size else like.dtype
+        operator = ForeignOperator(name, A, len(like), dtype, False)
+        operator.tally.columns += like.shape[1]
+    else:
+        matrix = checks.matrix(name, A)
+        operator = SparseOperator(matrix) if sp.issparse(matrix) else DenseOperator(matrix)
+    checks.square(name, operator.shape, None if like is None else len(like), of)
+    return operator

@@ -1,0 +1,1 @@
+"""Living in the user's process: its memory, forks, clock, terminal, warnings and files."""

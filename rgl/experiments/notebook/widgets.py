@@ -1,0 +1,87 @@
+"""Sliders for the teaching notebooks."""
+
+from __future__ import annotations
+
+import base64
+import itertools
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ipywidgets
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from ..._support.runtime.notice import jupyter_request
+from ...plots.style import png
+from ...sketches import KINDS
+from .showing import show
+
+FRAMES = "RGL_FRAMES"  # set in a run whose pages should have sliders that need no kernel
+LABELS = {"l": "ℓ", "kind": "sketch"}
+
+
+def sliders(draw: Callable[..., Figure], **controls: tuple[Any, Sequence[Any]]) -> None:
+    """Show ``draw(**values)`` under a slider for each ``name=(first value, all values)``."""
+    positions = {name: sorted({first, *values}) for name, (first, values) in controls.items()}
+    widgets = {
+        name: ipywidgets.SelectionSlider(
+            options=positions[name], value=first, continuous_update=False
+        )
+        for name, (first, _) in controls.items()
+    }
+    _show(lambda *values: draw(**dict(zip(controls, values, strict=True))), widgets, positions)
+
+
+def explore(
+    draw: Callable[[int, int, str, int], Figure],
+    l: int,
+    s: int,
+    kind: str = "gaussian",
+    seed: int = 0,
+) -> None:
+    """Show ``draw(l, s, kind, seed)`` under sliders; in a headless run, just the figure."""
+
+    def slider(value: int, least: int, most: int) -> Any:
+        return ipywidgets.IntSlider(value, min=least, max=max(most, value), continuous_update=False)
+
+    widgets = {
+        "l": slider(l, 1, 120),
+        "s": slider(s, 1, 20),
+        "kind": ipywidgets.Dropdown(options=KINDS, value=kind),
+        "seed": slider(seed, 0, 20),
+    }
+    _show(draw, widgets, {"l": sorted({l, 5, 10, 15, 40, 120}), "s": sorted({s, 1, 4, 12})})
+
+
+def _show(
+    draw: Callable[..., Figure], widgets: dict[str, Any], positions: dict[str, list[Any]]
+) -> None:
+    def figure(**moved: Any) -> Figure:
+        return draw(*(moved.get(name, widget.value) for name, widget in widgets.items()))
+
+    first = figure()
+    if jupyter_request() is None:
+        frames: dict[str, Any] = {}
+        if os.environ.get(FRAMES):
+            frames["sliders"] = [
+                {
+                    "label": LABELS.get(name, name),
+                    "values": values,
+                    "first": values.index(widgets[name].value),
+                }
+                for name, values in positions.items()
+            ]
+            frames["frames"] = [
+                base64.b64encode(png(figure(**dict(zip(positions, values, strict=True))))).decode()
+                for values in itertools.product(*positions.values())
+            ]
+        show(first, png(first), "the figure at the sliders' first position", metadata=frames)
+        return
+
+    image = ipywidgets.Image(value=png(first), format="png", layout={"max_width": "fit-content"})
+    for name, widget in widgets.items():
+        widget.description = LABELS.get(name, name)
+        widget.observe(lambda _: setattr(image, "value", png(figure())), "value")
+    controls = ipywidgets.HBox(list(widgets.values()), layout={"flex_flow": "row wrap"})
+    display(ipywidgets.VBox([controls, image]))

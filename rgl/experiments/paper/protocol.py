@@ -1,0 +1,78 @@
+"""The two stops of a run of the paper's experiments.
+
+A row's plain columns are where the true residual meets the tolerance, which is the paper's stated
+test. ``sketched_*`` are where the sketched residual first does. Relative residuals are over
+‖R_0‖_F, as in the paper.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...gmres import gl_gmres, rgl_gmres
+from ...result import Result
+from ..workbench.store import Fields
+
+
+def two_stops(
+    solve: Callable[..., Result],
+    first: float,
+    *,
+    goes_on: bool = True,
+    maxiter: int | None = None,
+    resumes: bool = True,
+) -> Fields:
+    """Run ``solve(stop=..., maxiter=...)``, whose first residual has the norm `first`.
+
+    If the sketched stop leaves the tolerance unmet and steps to spare, the true one is sought too,
+    unless it is not to go on. A solver that `resumes` starts from that X, and another anew.
+    """
+    early = late = solve(stop="sketched", maxiter=maxiter)
+    before = None
+    if goes_on and not early.converged and early.iterations != maxiter:
+        if resumes:
+            before, left = early, maxiter and maxiter - early.iterations
+            late = solve(stop="true", maxiter=left, X0=early.X)
+        else:
+            late = solve(stop="true", maxiter=maxiter)
+    sketched = {f"sketched_{name}": value for name, value in _measures(early, first).items()}
+    notes = " ".join(late.notes + ("Estimated residual.",) * late.residual_is_estimate)
+    return sketched | _measures(late, first, before) | {"notes": notes}
+
+
+def linear_row(
+    problem: tuple[Any, np.ndarray, np.ndarray],
+    size: int | None,
+    *,
+    restart: int,
+    tolerance: float,
+    sketch: Any = "gaussian",
+    seed: Any = None,
+    stop: str = "true",
+    maxiter: int | None = None,
+) -> Fields:
+    """For (A, B, X0), by the paper's RGl-GMRES with a sketch of that `size`, or by Gl-GMRES."""
+    A, B, X0 = problem
+    first = float(np.linalg.norm(B - A @ X0))
+    options: Fields = {"X0": X0, "rtol": 0, "atol": tolerance * first, "restart": restart}
+    if size is None:
+
+        def exactly(stop: str, maxiter: int | None) -> Result:
+            return gl_gmres(A, B, maxiter=maxiter, **options)
+
+        return two_stops(exactly, first, goes_on=False, maxiter=maxiter)
+    options |= {"sketch": sketch, "sketch_size": size, "rng": seed, "orthogonalise": "full"}
+    solve = partial(rgl_gmres, A, B, **options)
+    return two_stops(solve, first, goes_on=stop == "true", maxiter=maxiter)
+
+
+def _measures(result: Result, first: float, before: Result | None = None) -> Fields:
+    return {
+        "status": result.status.value,
+        "seconds": result.seconds + (before.seconds if before else 0),
+        "iterations": result.iterations + (before.iterations if before else 0),
+        "residual": result.residual,
+        "relative_residual": result.residual / first,
+    }

@@ -1,0 +1,62 @@
+"""Rows laid out as the paper's tables are."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from ...result import METHODS, NEAR, Status
+
+_LAYOUT = {
+    "CPU": ("seconds", "{:.2f} s"),
+    "Iter": ("iterations", "{:.0f}"),
+    "Res": ("residual", "{:.1e}"),
+    "Res/Res₀": ("relative_residual", "{:.1e}"),
+}
+
+
+def formatted(values: pd.Series, layout: str) -> list[str]:
+    return ["–" if pd.isna(value) else layout.format(value) for value in values]
+
+
+def outcomes(rows: pd.DataFrame, prefix: str = "") -> list[str]:
+    """The statuses, with a near miss told from a false convergence."""
+    excess = rows[f"{prefix}relative_residual"] / rows.tolerance
+    status = rows[f"{prefix}status"].fillna("–")
+    return list(
+        status.mask((status == Status.FALSE_CONVERGENCE.value) & (excess <= NEAR), "near miss")
+    )
+
+
+def method_name(row: Any) -> str:
+    form = "" if row.form == "dense" else f", {row.form}"
+    return METHODS.get(row.method, str(row.method)) + form
+
+
+def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = False) -> pd.DataFrame:
+    """Methods and ℓ down, numbers of columns across, at the "sketched" or the "true" stop.
+
+    Res is the true ‖R‖_F at that stop, and CPU is elapsed time. With `tall`, the numbers of columns
+    go down too, so that any number of them fits on a page.
+    """
+    prefix = {"sketched": "sketched_", "true": ""}[stop]
+    parts = {}
+    by_seed = "seed" in rows and rows.seed.nunique() > 1
+    for s, group in rows.groupby("s", sort=False):
+        index = [
+            [method_name(row) for row in group.itertuples()],
+            formatted(group.sketch_size, "{}"),
+            *([formatted(group.seed, "{}")] if by_seed else []),
+        ]
+        cells = {
+            head: formatted(group[prefix + name], how) for head, (name, how) in _LAYOUT.items()
+        }
+        cells["Res/Res₀"] = [
+            text if outcome in ("converged", "not run", "–") else f"{text} ({outcome})"
+            for text, outcome in zip(cells["Res/Res₀"], outcomes(group, prefix), strict=True)
+        ]
+        parts[f"s = {s}"] = pd.DataFrame(
+            cells, pd.MultiIndex.from_arrays(index, names=["Method", "ℓ", "seed"][: len(index)])
+        )
+    return pd.concat(parts) if tall else pd.concat(parts, axis=1)

@@ -1,0 +1,1 @@
+"""``rgl reproduce``: running notebooks, and making a site of them."""

@@ -1,0 +1,136 @@
+"""Running notebooks through papermill."""
+
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import papermill
+import yaml
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+from ..._support.runtime.files import bundled, expanded, visible
+from ..notebook.parameters import unknown_parameter
+from ..notebook.widgets import FRAMES
+
+PARTS = {
+    "The course": (
+        "start_here",
+        "what_a_sketch_does",
+        "the_bound",
+        "when_sketching_lies",
+        "global_or_block",
+        "gramians",
+    ),
+    "The paper": ("cavity", "convection_diffusion", "lyapunov", "sensitivity", "report"),
+    "Your own work": ("which_solver", "your_own_matrix", "your_own_idea"),
+}
+NOTEBOOKS = tuple(name for names in PARTS.values() for name in names)
+SOCKET_PATH = 100  # bytes that every POSIX system allows
+
+
+class _ThisEnvironment(AsyncKernelManager):
+    """With no folders to search, Jupyter starts this Python and not a user's ``python3``."""
+
+    def __init__(self, **options: Any) -> None:
+        if os.name == "posix":  # a socket in a private folder, in place of a TCP port
+            is_short = len(os.fsencode(tempfile.gettempdir())) + 25 < SOCKET_PATH
+            self._folder = tempfile.TemporaryDirectory(
+                prefix="rgl", dir=None if is_short else "/tmp"
+            )
+            options |= {"transport": "ipc", "ip": f"{self._folder.name}/kernel"}
+        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**options | {"env": os.environ | {FRAMES: "1"}})
+
+    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
+        """Jupyter's own begins with an interrupt, which an idle kernel complains of."""
+        self.shutting_down = True
+        await self.request_shutdown(restart)
+        await self.finish_shutdown(waittime=0 if now else None, restart=restart)
+        await self.cleanup_resources(restart)
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    notebook: Path
+    folder: Path  # for its tables and figures
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+def _notebook(name: str) -> Path:
+    if name.endswith(".ipynb") and expanded(name).is_file():
+        return expanded(name)
+    if (known := name.removesuffix(".ipynb").replace("-", "_")) not in NOTEBOOKS:
+        raise ValueError(f"no notebook is called {name!r}; choose from {', '.join(NOTEBOOKS)}")
+    return bundled(f"notebooks/{known}.ipynb")
+
+
+def _paper_jobs(names: Sequence[str], output: Path) -> list[Job]:
+    """A parameter file is called ``job.notebook.yaml``, and either name selects it."""
+    files = visible(bundled("notebooks/paper"), "*.yaml")
+    wanted = {name.replace("-", "_") for name in names}
+    known = {part for file in files for part in file.stem.split(".")}
+    if unknown := wanted - known:
+        raise ValueError(
+            f"{min(unknown)!r} has no paper scale; choose from {', '.join(sorted(known))}"
+        )
+    jobs = []
+    for file in files:
+        name, notebook = file.stem.split(".")
+        if not wanted or wanted & {name, notebook}:
+            parameters = (yaml.safe_load(file.read_bytes()) or {}) | {"store": str(output / "rows")}
+            jobs.append(Job(name, _notebook(notebook), output / name, parameters))
+    return sorted(jobs, key=lambda job: job.notebook.stem == "report")
+
+
+def plan(names: Sequence[str], overrides: dict[str, str], scale: str, output: Path) -> list[Job]:
+    """What to run. An override goes to every notebook that has it, and one must."""
+    if scale == "paper":
+        jobs = _paper_jobs(names, output)
+    else:
+        jobs = [Job(path.stem, path, output) for path in map(_notebook, names or NOTEBOOKS)]
+    known: set[str] = set()
+    for job in jobs:
+        if job.notebook.resolve() == (output / f"{job.name}.ipynb").resolve():
+            raise ValueError(f"{job.notebook} would be overwritten: choose another --output")
+        takes = accepted(job.notebook)
+        given = {"output": str(job.folder)} | overrides
+        job.parameters.update({name: given[name] for name in given if name in takes})
+        known |= takes
+    if unknown := overrides.keys() - known:
+        raise ValueError(unknown_parameter(unknown, known))
+    return jobs
+
+
+def accepted(notebook: Path) -> set[str]:
+    return set(papermill.inspect_notebook(_literal(notebook)))
+
+
+def _literal(path: Path) -> str:
+    """papermill reads a path as a format string, and perhaps as a URL."""
+    return str(path.resolve()).replace("{", "{{").replace("}", "}}")
+
+
+def execute(job: Job, output: Path) -> Path:
+    """Run the job and return its executed notebook, which is written even if a cell fails."""
+    output.mkdir(parents=True, exist_ok=True)
+    target = output / f"{job.name}.ipynb"
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # the caller reports a failure
+    papermill.execute_notebook(
+        _literal(job.notebook),
+        _literal(target),
+        job.parameters,
+        kernel_name="python3",
+        kernel_manager_class=_ThisEnvironment,
+        progress_bar={"desc": job.name, "disable": not sys.stderr.isatty()},
+        store_widget_state=False,
+    )
+    return target

@@ -1,0 +1,1 @@
+"""`compare`, and the store and the loop that every experiment goes through."""

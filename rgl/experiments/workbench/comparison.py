@@ -1,0 +1,191 @@
+"""`compare`: any methods on any problems, over a grid of options and over seeds."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._support import checks
+from ..._support.runtime.diagnostics import speak
+from ..._support.runtime.files import StrPath
+from . import arguments, identity, loop
+from .arguments import Entry, Value
+from .judge import Call, Problem, failure
+from .loop import Group, Task
+from .store import Fields, as_comparison
+from .workers import packed
+
+BEFORE = ("problem", "method")  # the columns before the options, and those after them
+AFTER = (
+    "seed", "n", "s", "status", "iterations", "products", "seconds", "relative_residual", "history",
+    "notes",
+)  # fmt: skip
+
+Choice = dict[str, Value]  # one value for each of some options
+
+
+def compare(
+    methods: Mapping[str, Callable[..., Any]],
+    problems: Mapping[str, Any] | StrPath,
+    grid: Mapping[str, Any] | None = None,
+    *,
+    seeds: int | Iterable[int] = 1,
+    rtol: float = 1e-8,
+    store: StrPath = "",
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Run each method on each problem, and return a row for each run.
+
+    Each function gets the options that its signature names: those of the grid, `rtol`, `rng` and
+    `X0`. A method runs once for all the values of an option that it does not take. A row is
+    "converged" only if ‖B - AX‖_F <= rtol ‖B‖_F, which is computed here.
+
+    Parameters
+    ----------
+    methods
+        Functions ``f(A, B, ...)``, which return a Result, X, (X, history) or SciPy's (x, info).
+    problems
+        Functions that return (A, B) or (A, B, X0); such tuples; or matrices or their files, which
+        get a random B of `s` columns, by default 8. Or a folder of matrix files.
+    grid
+        The values of each option. Every combination is run.
+    seeds
+        A count or a sequence, for the methods' `rng`. A problem's `rng` is always the same.
+    store
+        A folder that keeps each finished row, so that a run resumes. Other data, code or captured
+        values make another row. A change in an installed library is not seen.
+    executor
+        Any `concurrent.futures.Executor`. Each row then runs on one core.
+    """
+    if not isinstance(executor, Executor | None):
+        raise ValueError("executor must be an Executor, such as Dask's client.get_executor()")
+    plan = _Plan(
+        arguments.methods(methods),
+        arguments.problems(problems),
+        arguments.grid(grid),
+        arguments.seeds(seeds),
+        checks.tolerance("rtol", rtol),
+    )
+    plan.identify(bool(store), must_travel=not isinstance(executor, ThreadPoolExecutor | None))
+    rows = loop.run(plan.groups(), store, plan.count(), executor, plan.layout)
+    _warn_of([row for row in rows if row["status"] == "error"], len(rows), "ended in an error")
+    _warn_of([row for row in rows if row.get("warned")], len(rows), "gave a warning")
+    return as_comparison(rows, [plan.layout])
+
+
+def _warn_of(rows: list[Fields], total: int, what: str) -> None:
+    if rows:
+        first = "{method} on {problem}: {notes}".format_map(rows[0])
+        speak(UserWarning(f"{len(rows)} of {total} rows {what}. First, {first}"))
+
+
+class _Plan:
+    def __init__(
+        self,
+        methods: list[Entry],
+        problems: list[Entry],
+        grid: dict[str, list[Value]],
+        seeds: list[int],
+        rtol: float,
+    ) -> None:
+        arguments.check_options(methods, problems, grid)
+        for value in grid.get("rtol", []):
+            checks.tolerance("rtol", value.value)
+        self.methods, self.problems, self.grid = methods, problems, grid
+        self.seeds, self.rtol = seeds, rtol
+        self.digests: dict[Any, str] = {}  # of each method, and of each value in the grid
+        self.has_store = self.must_travel = False
+        # An option with the name of one of the row's own columns gets another.
+        self.column = {x: f"{x}_option" if x in (*BEFORE, *AFTER) else x for x in grid}
+        of_problems = [x for x in grid if x == "rtol" or any(x in p.takes for p in problems)]
+        self.layout = {
+            "columns": [*BEFORE, *self.column.values(), *AFTER],
+            "problem_options": [self.column[name] for name in of_problems],
+        }
+
+    def identify(self, has_store: bool, must_travel: bool) -> None:
+        """Before any method runs, since running may change what one has captured."""
+        self.has_store, self.must_travel = has_store, must_travel
+        for method in self.methods:
+            self.digests[method.name] = self._digest(f"method {method.name!r}", method.function)
+        for name, values in self.grid.items():
+            if any(name in method.takes for method in self.methods):
+                for shown, value in values:
+                    self.digests[name, shown] = self._digest(f"{name} = {shown}", value)
+
+    def count(self) -> int:
+        return sum(
+            sum(1 for _ in self._runs(choice))
+            for problem in self.problems
+            for choice in self._choices(problem.takes, {})
+        )
+
+    def groups(self) -> Iterator[Group]:
+        for problem in self.problems:
+            for choice in self._choices(problem.takes, {}):
+                yield self._group(problem, choice)
+
+    def _choices(self, takes: frozenset[str], made: Choice) -> Iterator[Choice]:
+        """Every way to add, to the choices that are `made`, those for the options it `takes`."""
+        names = [name for name in self.grid if name in takes and name not in made]
+        for values in itertools.product(*(self.grid[name] for name in names)):
+            yield made | dict(zip(names, values, strict=True))
+
+    def _runs(self, of_problem: Choice) -> Iterator[tuple[Entry, Choice, int | None]]:
+        for method in self.methods:
+            takes = method.takes | {"rtol"}  # the judge takes rtol
+            for choice in self._choices(takes, of_problem):
+                for seed in self.seeds if "rng" in method.takes else [None]:
+                    yield method, choice, seed
+
+    def _options(self, entry: Entry, choice: Choice) -> Fields:
+        options = {"rtol": self.rtol} | {name: x.value for name, x in choice.items()}
+        return {name: value for name, value in options.items() if name in entry.takes}
+
+    def _parameters(self, problem: Entry, method: Entry, choice: Choice, seed: Any) -> Fields:
+        shown = {self.column[name]: value.shown for name, value in choice.items()}
+        return {"problem": problem.name, "method": method.name, **shown, "seed": seed}
+
+    def _group(self, entry: Entry, of_problem: Choice) -> Group:
+        options = self._options(entry, of_problem)
+        if "rng" in entry.takes:  # a stream of its own, so that no seed's Θ repeats B's numbers
+            options["rng"] = np.random.default_rng(0).spawn(1)[0]
+        try:
+            problem = Problem.checked(entry.function(**options))
+        except Exception as error:
+            return None, self._failed(entry, of_problem, error)
+        data = self._digest(f"problem {entry.name!r}", (problem.A, problem.B, problem.X0))
+        sizes = dict(zip("ns", problem.system.B.shape, strict=True))
+
+        tasks = []
+        for method, choice, seed in self._runs(of_problem):
+            rtol = choice["rtol"].value if "rtol" in choice else self.rtol
+            starts = "X0" in method.takes, "X0" in method.needs
+            call = Call(method.function, self._options(method, choice), seed, *starts, rtol)
+            values = [self.digests.get((name, x.shown)) for name, x in sorted(choice.items())]
+            key = identity.digest(data, self.digests[method.name], rtol, *values)
+            tasks.append(Task(self._parameters(entry, method, choice, seed) | sizes, call, key))
+        return problem, tasks
+
+    def _failed(self, entry: Entry, of_problem: Choice, error: Exception) -> list[Task]:
+        if entry.is_optional:
+            speak(UserWarning(f"passed over the file {entry.name!r}: {error}"))
+            return []
+        result = failure(error)
+        result["notes"] = f"The problem could not be built. {result['notes']}"
+        rows = (self._parameters(entry, *run) for run in self._runs(of_problem))
+        return [Task(parameters, result) for parameters in rows]
+
+    def _digest(self, what: str, value: Any) -> str:
+        """It also checks that the value can be sent to a worker, if it must be."""
+        if self.must_travel:
+            try:
+                packed(value)
+            except Exception as error:  # pickling may fail in any way
+                raise ValueError(f"{what} cannot be sent to a worker: {error}") from None
+        return identity.key(what, value) if self.has_store else ""

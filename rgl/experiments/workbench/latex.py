@@ -1,0 +1,129 @@
+"""Tables for a paper."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._support.runtime.diagnostics import speak
+
+DIGITS = 3
+PLAIN_FROM, PLAIN_BELOW = 1e-3, 1e5  # other numbers are set as powers of ten
+POWER = re.compile(r"(-?\d(?:\.\d+)?)e([-+]\d{2,3})((?: \(.*\))?)")  # as Python writes one
+
+_SYMBOLS = {
+    "ℓ": r"\ell", "×": r"\times", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "≈": r"\approx",
+    "≠": r"\ne", "−": "-", "‖": r"\|", "√": r"\surd", "∞": r"\infty", "→": r"\to", "·": r"\cdot",
+    "°": r"^\circ", "µ": r"\mu", "ε": r"\varepsilon", "λ": r"\lambda", "Λ": r"\Lambda",
+    "ς": r"\varsigma", "ο": "o", "<": "<", ">": ">", "|": "|",
+}  # fmt: skip
+_TEXT = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"${code}$" for character, code in _SYMBOLS.items()},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "–": "--", "—": "---", "…": r"\dots{}", "‘": "`", "’": "'", "“": "``", "”": "''",
+    "[": "{[}", "*": "{*}", "`": "{`}",  # at a row's start, or after ! or ?, these are commands
+    "ß": r"{\ss}", "ø": r"{\o}", "Ø": r"{\O}", "æ": r"{\ae}", "ł": r"{\l}", "Ł": r"{\L}",
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+                    "`'^~=u.\"rHvc", strict=True))  # fmt: skip
+_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # the other Greek ones look like Latin letters, and have no commands
+
+
+def to_latex(table: pd.DataFrame | pd.Series) -> str:
+    """A `tabular` for pdfLaTeX that needs only the package booktabs.
+
+    Numbers get three digits, and small or large ones powers of ten. Text stays text. Columns of
+    arrays, such as `history`, are left out, and so is an index that only counts the rows.
+    """
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise ValueError(f"table must be a pandas DataFrame, not a {type(table).__name__}")
+    table = pd.DataFrame(table)
+    is_curve = [any(isinstance(x, np.ndarray) for x in column) for _, column in table.items()]
+    table = table.iloc[:, np.flatnonzero(np.logical_not(is_curve))]
+    alignments = ["r" if _holds_numbers(column) else "l" for _, column in table.items()]
+    cells = table.astype(object).map(_cell)
+    cells.index, cells.columns = _labels(table.index), _labels(table.columns)
+    levels = table.index.nlevels if has_labels(table) else 0
+    return str(
+        cells.to_latex(
+            index=bool(levels),
+            column_format="l" * levels + "".join(alignments),
+            escape=False,
+            multirow=False,
+            multicolumn_format="c",
+        )
+    )
+
+
+def has_labels(table: pd.DataFrame) -> bool:
+    """Does its index say more than where each row once stood?"""
+    return any(table.index.names) or not pd.api.types.is_integer_dtype(table.index)
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    return all(pd.isna(x) is True or re.match(r"[-–]|\d", str(x)) for x in column)
+
+
+def _labels(index: pd.Index) -> pd.Index:
+    names = [name and _cell(name) for name in index.names]
+    levels = [list(map(_cell, index.get_level_values(k))) for k in range(index.nlevels)]
+    if index.nlevels == 1:
+        return pd.Index(levels[0], name=names[0], dtype=object)
+    return pd.MultiIndex.from_arrays(levels, names=names)
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value) is True:
+        return "--"
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return _number(value)
+    if isinstance(value, str) and (power := POWER.fullmatch(value)):  # as in `paper_table`
+        return _power(power[1], power[2]) + _text(power[3])
+    return _text(str(value))
+
+
+def _number(value: Any) -> str:
+    if math.isinf(value):
+        return r"$\infty$" if value > 0 else r"$-\infty$"
+    if isinstance(value, Integral):
+        text = str(value)
+    elif value == 0 or PLAIN_FROM <= abs(value) < PLAIN_BELOW:
+        text = f"{value:.0f}" if abs(value) >= 10 ** (DIGITS - 1) else f"{value:.{DIGITS}g}"
+    else:
+        mantissa, exponent = f"{value:.{DIGITS - 1}e}".split("e")
+        return _power(f"{float(mantissa):g}", exponent)
+    return f"${text}$" if value < 0 else text
+
+
+def _power(mantissa: str, exponent: str) -> str:
+    factor = "" if mantissa == "1" else rf"{mantissa} \times "
+    return f"${factor}10^{{{int(exponent)}}}$"
+
+
+def _text(text: str) -> str:
+    text = re.sub(r"\s", " ", unicodedata.normalize("NFC", text))
+    parts = [_character(character) for character in text]
+    return "".join("-{}" if text[k : k + 2] == "--" else part for k, part in enumerate(parts))
+
+
+def _character(character: str) -> str:
+    if character in _TEXT or " " <= character <= "~":
+        return _TEXT.get(character, character)
+    if "α" <= character <= "ω" or character in _CAPITALS:
+        letter = unicodedata.name(character).split()[-1].lower()
+        return f"$\\{letter.title() if character in _CAPITALS else letter}$"
+    parts = unicodedata.normalize("NFKD", character)
+    if script := re.match("<(sub|super)>", unicodedata.decomposition(character)):
+        return f"\\text{script[1]}script{{{_text(parts)}}}"
+    if len(parts) == 2 and parts[0].isascii() and parts[0].isalpha() and parts[1] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
+    code = f"U+{ord(character):04X}"
+    speak(UserWarning(f"pdfLaTeX cannot set {character!r} without more packages: it is {code}"))
+    return f"({code})"

@@ -1,0 +1,117 @@
+"""Finished rows on disk: one JSON file each, named by a hash of all that decides its result."""
+
+from __future__ import annotations
+
+import errno
+import hashlib
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._support.runtime.files import StrPath, atomic, bundled, expanded, visible
+
+FORMAT, VERSION = "rgl-row", 1
+HASH_DIGITS = 16
+
+Fields = dict[str, Any]
+
+
+def read_row(path: Path) -> Fields:
+    try:
+        record: Fields = json.loads(path.read_bytes())
+        known, version = record["format"] == FORMAT, record["version"]
+    except (ValueError, KeyError, TypeError):
+        known = False
+    if not known:
+        raise ValueError(f"{path}: not a stored row, or a damaged one; move it away")
+    if version != VERSION:
+        raise ValueError(f"{path}: format version {version} needs a later rgl")
+    return record
+
+
+class Store:
+    """A row is known by its parameters, and by a `key` for the data and code behind them."""
+
+    def __init__(self, folder: StrPath) -> None:
+        """With "" for the folder, nothing is kept."""
+        self.folder = expanded(folder) if folder else None
+        if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
+            raise ValueError(f"store must be a folder, but {folder} is a file")
+        files = visible(self.folder, "*.json") if self.folder else ()
+        self.paths = {path.stem[-HASH_DIGITS:]: path for path in files}
+
+    def result(self, parameters: Fields, key: str | None) -> Fields | None:
+        """A row that ended in an error counts as missing, so that it is tried again."""
+        if not self.paths or (path := self.paths.get(_hash(parameters, key))) is None:
+            return None
+        record = read_row(path)
+        is_same = _hash(record["parameters"], record.get("key")) == path.stem[-HASH_DIGITS:]
+        return record["result"] if is_same and record["result"].get("status") != "error" else None
+
+    def make_ready(self) -> None:
+        """Before the work is done, so that none is lost to a folder that cannot be made."""
+        if self.folder is not None:
+            self.folder.mkdir(parents=True, exist_ok=True)
+
+    def save(self, record: Fields) -> None:
+        if self.folder is None:
+            return
+        words = "{problem!s:.40}-n{n}-s{s}-{method!s:.40}".format_map(record["parameters"])
+        name = re.sub(r"[^\w-]", "_", words, flags=re.ASCII)
+        path = self.folder / f"{name}-{_hash(record['parameters'], record.get('key'))}.json"
+        text = json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1)
+        with atomic(path) as stream:
+            stream.write(text.encode() + b"\n")
+
+
+def _hash(parameters: Fields, key: str | None) -> str:
+    text = json.dumps(parameters, sort_keys=True) + (key or "")
+    return hashlib.sha256(text.encode()).hexdigest()[:HASH_DIGITS]
+
+
+def as_table(rows: list[Fields]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    counts = [name for name in table if name.endswith(("iterations", "sketch_size"))]
+    return table.astype(dict.fromkeys(counts, "Int64"))
+
+
+def as_comparison(rows: list[Fields], layouts: list[Fields]) -> pd.DataFrame:
+    """The table of `compare`. A layout names its columns, and those that are a problem's."""
+    names = dict.fromkeys(name for layout in layouts for name in layout["columns"])
+    table = pd.DataFrame({name: _column(name, [row.get(name) for row in rows]) for name in names})
+    of_problems = (name for layout in layouts for name in layout["problem_options"])
+    table.attrs["problem_options"] = list(dict.fromkeys(of_problems))
+    return table
+
+
+def _column(name: str, values: list[Any]) -> pd.Series:
+    if name == "history":
+        return pd.Series([x and np.array(x, float) for x in values], dtype=object)
+    if name in ("seconds", "relative_residual"):
+        return pd.Series(values, dtype=float)
+    present = [x for x in values if x is not None]
+    if all(type(x) is int for x in present):  # with a gap, pandas would make floats of them
+        return pd.Series(values, dtype="Int64" if all(abs(x) < 2**63 for x in present) else object)
+    return pd.Series(values)
+
+
+def stored_rows(folder: StrPath = "") -> pd.DataFrame:
+    """Every row in `folder`, by default ours, with the hardware and versions it was measured on.
+
+    The rows of `compare` come back as it returned them. Their hardware is only in the files.
+    """
+    folder = expanded(folder or bundled("data/rows"))
+    if not folder.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "there is no such folder of rows", str(folder))
+    records = list(map(read_row, visible(folder, "*.json")))
+    if records and all("layout" in r for r in records):
+        records.sort(key=lambda r: r["position"])
+        rows = [r["parameters"] | r["result"] for r in records]
+        return as_comparison(rows, [r["layout"] for r in records])
+    return as_table(
+        [r["parameters"] | r["result"] | r["hardware"] | r["versions"] for r in records]
+    )

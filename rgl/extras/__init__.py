@@ -1,0 +1,1 @@
+"""What goes beyond the paper. Its part of `rgl` works without this folder."""

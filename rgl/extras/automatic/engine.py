@@ -1,0 +1,165 @@
+"""One matrix and its search: all that `solve`, `Solver` and ADI have in common."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support import checks
+from ..._support.checks import Matrix
+from ..._support.operators import Operator, OperatorLike, as_operator, is_function
+from ..._support.runtime import forks
+from ..._support.runtime.monitor import Monitor
+from ...gmres.columns import Batches
+from ...gmres.system import System, product_counter, with_columns_known
+from ...result import Result
+from ..multifrontal import Analysis
+from ..preconditioners import as_preconditioner
+from ..preconditioners.base import conjugated, entries
+from . import tuning
+from .attempt import Attempt
+from .facts import Facts
+from .search import Search
+from .settings import Settings
+
+_transposing = forks.Lock()
+
+
+class Engine:
+    """It borrows A, gives no warnings, and sets itself up for the first B unless it is `prepared`.
+
+    `columns` is how many right-hand sides there will be in all, and `guess` stands in for that.
+    With neither, they are those of the first B. With `conjugate`, a method works on conj(A).
+    """
+
+    def __init__(
+        self,
+        A: OperatorLike,
+        settings: Settings,
+        columns: int | None = None,
+        guess: int | None = None,
+    ) -> None:
+        self.A, self.settings, self.columns, self.guess = A, settings, columns, guess
+        self.search: Search | None = None  # a function's size shows only in the first B
+        self.solved = [0]  # columns so far, which the transpose adds to as well
+        self._transposed: Engine | None = None
+
+    def prepared(self) -> "Engine":
+        """Set up now, unless that takes a block to try a function on."""
+        if not (is_function(self.A) or is_function(self.settings.M)):
+            self.search = self.search or self._new_search(as_operator("A", self.A), self.settings)
+            next(self.search.turns(progress=self.settings.progress))
+        return self
+
+    def solve(
+        self,
+        B: Matrix,
+        X0: Matrix | None,
+        settings: Settings,
+        wants_verdict: bool = True,
+        conjugate: bool = False,
+    ) -> Result:
+        monitor = Monitor(settings.callback, settings.record_true_residuals, settings.progress)
+        with monitor:
+            known = self.search
+            system = System.checked(self.A if known is None else known.facts.A, B, X0)
+            products = product_counter(system.A, settings.M, since_now=known is not None)
+            options = settings.options_for(len(system.B))
+            search = self._search_for(system, settings, conjugate)
+            if conjugate:  # conj(A) X = B is A conj(X) = conj(B)
+                start = None if system.X0 is None else system.X0.conj()
+                system = replace(system, B=system.B.conj(), X0=start)
+
+            M = next(search.turns(system.B.shape[1], settings.progress)).M
+            system = replace(system, A=search.facts.A.counted_apart(), M=M, rows=search.facts.rows)
+            batches, longest = Batches(system, options), options.restart
+            if settings.restart is None:
+                longest = min(tuning.LONG_RESTART, batches.longest_restart)
+                options = replace(options, restart=min(tuning.RESTART, longest))
+
+            def solve_batch(batch: System) -> Result:
+                limited = replace(options, maxiter=monitor.steps + options.step_limit(len(batch.B)))
+                attempt = Attempt(batch, search, limited, monitor, longest, settings.wants_sketch)
+                return attempt.solve(wants_verdict)
+
+            result = batches.solve(solve_batch)
+            self.solved[0] += system.B.shape[1]
+            if conjugate:
+                np.conjugate(result.X, out=result.X)
+            notes = tuple(dict.fromkeys([*search.notes, *result.notes]))
+            count = products() + system.A.tally.columns
+            return replace(result, notes=notes, products=count, **monitor.record())
+
+    def updated(self, A: OperatorLike, conjugate: bool = False) -> "Engine":
+        """The engine for new values, with whatever of this one's set-up still serves."""
+        earlier, settings = self.search, self.settings
+        if conjugate and earlier is not None and earlier.given is not None:
+            settings = replace(settings, M=conjugated(earlier.given))
+        engine = Engine(A, settings, self.columns, self.solved[0] or self.guess)
+        if earlier is not None and not (is_function(A) or is_function(settings.M)):
+            operator = as_operator("A", A)
+            checks.square("A", operator.shape, earlier.facts.n, of="the earlier A")
+            engine.search = engine._new_search(operator, settings, self._analysis)
+            if earlier.latest is not None and not conjugate:
+                engine.search.keep(earlier.latest)
+        return engine.prepared()
+
+    def transposed(self) -> "Engine":
+        """The engine for Aᵀ, on the same factors."""
+        with _transposing():
+            self._transposed = self._transposed or self._transpose()
+        return self._transposed
+
+    def _transpose(self) -> "Engine":
+        search, settings = self.search, self.settings
+        A = None if is_function(self.A) else as_operator("A", self.A).transposed()
+        if A is None:
+            raise ValueError(
+                "A has no transpose: give it as a matrix, or as a LinearOperator with an rmatvec"
+            )
+        M = settings.M
+        if not isinstance(M, str | None):
+            M = (search and search.given and search.given.transposed()) or "auto"
+        engine = Engine(A, replace(settings, M=M), self.columns, self.guess)
+        engine.solved = self.solved
+        engine.search = engine._new_search(A, engine.settings, self._analysis)
+        if engine.settings.wish != settings.wish:
+            engine.search.notes.append("M has no transpose, so a preconditioner was chosen.")
+        elif search is not None:
+            engine.search.adopt(search)
+        return engine
+
+    @property
+    def _analysis(self) -> Analysis | None:
+        return None if self.search is None else self.search.facts.known_analysis
+
+    def _search_for(self, system: System, settings: Settings, conjugate: bool) -> Search:
+        """Ours, unless this call's options ask for another set-up."""
+        has_own_M = not isinstance(settings.M, str) and settings.M is not self.settings.M
+        is_usual = settings.wish == self.settings.wish and not has_own_M
+        if self.search is not None and is_usual:
+            return self.search
+        if conjugate and has_own_M:
+            given = as_preconditioner(settings.M, system.A, system.B)
+            settings = replace(settings, M=given and conjugated(given))
+        is_choosing = settings.wish.M == "auto" or settings.method == "block"
+        A = with_columns_known(system.A, system.B) if is_choosing else system.A
+        search = self._new_search(A, settings, self._analysis, system.B)
+        if is_usual:
+            self.search = search
+        return search
+
+    def _new_search(
+        self,
+        A: Operator,
+        settings: Settings,
+        analysis: Analysis | None = None,
+        B: np.ndarray | None = None,
+    ) -> Search:
+        like = np.zeros((A.shape[0], 1)) if B is None else B
+        if settings.wish.M == "lu" and A.matrix is None:
+            entries(A, "lu")  # which says why not
+        given = None if isinstance(settings.M, str) else as_preconditioner(settings.M, A, like)
+        if settings.method == "block":
+            given = System(A, like, None, given, like.shape).for_blocks(settings.flexible).M
+        facts = Facts(A, self.columns or self.guess or like.shape[1], settings.rtol, analysis)
+        return Search(facts, settings.wish, given)

@@ -1,0 +1,125 @@
+"""Which of two results is the better, so that a solve never settles for worse than it has had."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._support.kernels import column_norms
+from ..._support.runtime.forks import cached_property
+from ..._support.team import Team
+from ...gmres.goal import Goal, Residual
+from ...gmres.options import Options
+from ...gmres.system import System
+from ...result import (
+    OF_LEAST_NORM,
+    Cause,
+    Result,
+    Status,
+    because,
+    calls_A_singular,
+    message,
+    relative,
+)
+from . import tuning
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """For one system, with the user's own X0."""
+
+    system: System
+    options: Options
+
+    @cached_property
+    def goal(self) -> Goal:
+        return Goal(self.system, self.options, Team())
+
+    def better(self, old: Result | None, new: Result) -> Result:
+        if old is None:
+            return new
+        if old.converged != new.converged:
+            return old if old.converged else new
+        first, second = self._misfits(old, new)
+        is_noise = Cause.ROUNDING in (old.cause, new.cause)  # so a small gain is only luck
+        tie = tuning.ROUNDINGS if is_noise else tuning.TIE
+        if old.converged or max(first, second) <= tie * min(first, second):
+            return min(old, new, key=self._flaws)
+        return new if second < first else old
+
+    def _flaws(self, result: Result) -> tuple[float, ...]:
+        """What decides between like residuals, the weightiest first. With none, the older stays."""
+        flaws = not self.is_within_tolerance(result), result.cause not in OF_LEAST_NORM
+        if not calls_A_singular(result):
+            return *flaws, result.cause is None
+        size = Team().norm(result.X) if self.seems_inflated(result.X) else 0.0
+        return *flaws, False, size, result.residual
+
+    def seems_inflated(self, X: np.ndarray) -> bool:
+        """Do huge terms cancel in A X, as they would if X lay mostly in a null space?"""
+        system = self.system
+        terms = column_norms(abs(system.A.matrix) @ abs(X), system.rows)
+        return bool((terms > tuning.INFLATED * column_norms(system.B, system.rows)).any())
+
+    def is_within_tolerance(self, result: Result) -> bool:
+        """In the user's norm, whatever it is with the rows evened out."""
+        return bool((result.column_residuals <= self.goal.tolerance[0]).all())
+
+    def _misfits(self, *results: Result) -> list[float]:
+        """In the user's norm. Once all meet that tolerance, only evened rows tell them apart."""
+        if self.system.rows is not None and all(map(self.is_within_tolerance, results)):
+            return [self.residual_of(result.X).scaled for result in results]
+        return [result.residual for result in results]
+
+    def residual_of(self, X: np.ndarray) -> Residual:
+        B = self.system.B.astype(X.dtype, copy=False)
+        return self.goal.judge(self.system.A.update(X, np.empty_like(B), -1.0, B))
+
+    def moved(self, result: Result, X: np.ndarray) -> Result:
+        """The result with another X, and so with another residual and perhaps another status."""
+        end = self.residual_of(X)
+        if (end.excess <= 1) != result.converged:
+            result = self._with_status(result, end.excess <= 1)
+        return replace(
+            result,
+            X=X,
+            residual=end.norm,
+            relative_residual=relative(end.norm, self.goal.norm_B),
+            column_residuals=end.columns,
+        )
+
+    def final(self, result: Result) -> Result:
+        """Success is a matter of the user's own norm, even if the evened test could not be met."""
+        result = self._no_worse_than_the_start(result)
+        if result.converged or self.system.rows is None or not self.is_within_tolerance(result):
+            return result
+        cause = Cause.ONE_OF_MANY if result.cause is Cause.LEAST_SQUARES else None
+        return because(self._with_status(result, True), cause)
+
+    def _no_worse_than_the_start(self, result: Result) -> Result:
+        """A column of X0 comes back wherever its residual is the smaller.
+
+        Only a column that meets its tolerance stays, if it has gained in another way: in the norm
+        with the rows evened out, or by losing its part in a null space.
+        """
+        if self.system.X0 is None and result.converged:
+            return result
+        X, X0, goal = result.X, self.system.X0, self.goal
+        start = goal.of_zero if X0 is None else self.residual_of(np.array(X0, X.dtype, order="C"))
+        is_worse = result.column_residuals > start.columns
+        if self.system.rows is not None or calls_A_singular(result):
+            is_worse &= result.column_residuals > goal.tolerance[0]
+        if not self.system.A.by_columns:
+            is_worse[:] = result.residual > start.norm and not result.converged
+        if not is_worse.any():
+            return result
+        mended = self.moved(result, np.where(is_worse, 0 if X0 is None else X0, X))
+        has_grown = (column_norms(mended.X) > tuning.TIE * column_norms(X)).any()
+        if has_grown and mended.cause is Cause.LEAST_SQUARES:
+            mended = because(mended, Cause.NO_LEAST_NORM)
+        note = f"In {is_worse.sum()} of {len(is_worse)} columns, nothing was better than X0."
+        return mended if mended.converged else replace(mended, notes=(*mended.notes, note))
+
+    def _with_status(self, result: Result, is_solved: bool) -> Result:
+        status = Status.CONVERGED if is_solved else Status.STAGNATED
+        text = message(status, result.preconditioner is not None)
+        return replace(result, status=status, message=text, cause=None)

@@ -1,1 +1,0 @@
-"""Living in the user's process: its control groups, forks, clock, terminal, warnings and files."""

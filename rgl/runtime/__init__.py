@@ -1,1 +1,0 @@
-"""What a solve needs of its surroundings: memory, MPI, progress, the machine."""
