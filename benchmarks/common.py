@@ -95,7 +95,7 @@ def line(label: str, text: str) -> None:
     print(f"  {label:<58}{text}", flush=True)
 
 
-def verdict(label: str, value: float, least: float = 0, most: float = np.inf) -> None:
+def against_target(label: str, value: float, least: float = 0, most: float = np.inf) -> None:
     target = f"at least {least:g}" if least else f"at most {most:.3g}"
     outcome = "not measured" if np.isnan(value) else "met" if least <= value <= most else "MISSED"
     line(label, f"{value:8.2f}   target {target}: {outcome}")

@@ -11,7 +11,7 @@ import numpy as np
 import rgl
 from rgl.experiments import compare
 
-from .common import line, medians, seconds_of, timed, verdict
+from .common import against_target, line, medians, seconds_of, timed
 
 STORED = 10_000
 
@@ -31,15 +31,15 @@ def comparing() -> None:
     with tempfile.TemporaryDirectory() as store:
         seconds, rows = timed(partial(run, store=store))
         label = f"its time over that of its solves, of {rows.seconds.median():.2f} s, with a store"
-        verdict(label, seconds / rows.seconds.sum(), most=1.05)
+        against_target(label, seconds / rows.seconds.sum(), most=1.05)
 
     with tempfile.TemporaryDirectory() as store:
         many = partial(compare, {"nothing": _nothing}, {"p": np.eye(9)}, seeds=STORED, store=store)
         line(f"writing {STORED} rows", f"{seconds_of(many):8.2f} s")
-        verdict("seconds to resume them", seconds_of(many), most=5)
+        against_target("seconds to resume them", seconds_of(many), most=5)
 
     context = get_context("spawn")
     with ProcessPoolExecutor(1, context) as one, ProcessPoolExecutor(2, context) as two:
         works = {"one": partial(run, executor=one), "two": partial(run, executor=two)}
         t = medians({name: partial(seconds_of, work) for name, work in works.items()}, 5)
-    verdict("rows a second, two workers / one", t["one"] / t["two"], least=1.6)
+    against_target("rows a second, two workers / one", t["one"] / t["two"], least=1.6)

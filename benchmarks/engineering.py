@@ -18,6 +18,7 @@ from . import mumps_peer, pardiso, peers, systems
 from .common import (
     COLUMNS,
     PUBLIC,
+    against_target,
     in_fresh_process,
     line,
     medians,
@@ -25,7 +26,6 @@ from .common import (
     problem,
     seconds_of,
     timed,
-    verdict,
 )
 
 RTOL = 1e-8
@@ -93,8 +93,10 @@ def _means(s: int) -> None:
 def three_d() -> None:
     print(f"\nThe 3-D systems, s = {COLUMNS}, 1e-8")
     for peer, gains in _three_d(COLUMNS, 5).items():
-        verdict(f"{peer} / rgl.solve, geometric mean", statistics.geometric_mean(gains), least=1.5)
-        verdict("the least", min(gains), least=0.9)
+        against_target(
+            f"{peer} / rgl.solve, geometric mean", statistics.geometric_mean(gains), least=1.5
+        )
+        against_target("the least", min(gains), least=0.9)
 
 
 def widths() -> None:
@@ -116,7 +118,9 @@ def two_d() -> None:
         ("helmholtz(400, 2)", systems.helmholtz(400, 2)),
         ("Stokes", systems.stokes_2d()),
     ):
-        verdict("rgl.solve / PARDISO", 1 / against_peers(name, A, COLUMNS, 3)["PARDISO"], most=1.5)
+        against_target(
+            "rgl.solve / PARDISO", 1 / against_peers(name, A, COLUMNS, 3)["PARDISO"], most=1.5
+        )
 
 
 def _alone(solver: Callable[..., Any]) -> tuple[float, int]:
@@ -136,8 +140,8 @@ def large() -> None:
     theirs = in_fresh_process(_alone, pardiso.solve) if pardiso.LIBRARY else (np.nan, np.nan)
     for name, (seconds, peak) in ("rgl.solve", mine), ("PARDISO", theirs):
         line(name, f"{seconds:8.2f} s, {peak / 1e9:.2f} GB")
-    verdict("PARDISO / rgl.solve", theirs[0] / mine[0], least=1.3)
-    verdict("memory, rgl.solve / PARDISO", mine[1] / theirs[1], most=1.2)
+    against_target("PARDISO / rgl.solve", theirs[0] / mine[0], least=1.3)
+    against_target("memory, rgl.solve / PARDISO", mine[1] / theirs[1], most=1.2)
 
 
 def _bare(M: Any, A: Any, B: np.ndarray, steps: int) -> None:
@@ -167,8 +171,8 @@ def again() -> None:
             works["PARDISO"] = partial(pardiso.Pardiso(A).run, pardiso.SOLVE, B)
         t = times(works, 5)
         line(make.__name__, ", ".join(f"{name} {seconds:.3f} s" for name, seconds in t.items()))
-        verdict("solve / bare", t["solve"] / t["bare"], most=1.3)
-        verdict("H / bare", t["H"] / t["bare"], most=1.3)
+        against_target("solve / bare", t["solve"] / t["bare"], most=1.3)
+        against_target("H / bare", t["H"] / t["bare"], most=1.3)
 
 
 def frequencies() -> None:
@@ -186,7 +190,7 @@ def frequencies() -> None:
 
     t = times({"updated": by_updating, "anew": lambda: [rgl.solve(A, B) for A in matrices]}, 1)
     line("by updated, and by rgl.solve", f"{t['updated']:8.2f} s, {t['anew']:.2f} s")
-    verdict("updated / rgl.solve", t["updated"] / t["anew"], most=0.8)
+    against_target("updated / rgl.solve", t["updated"] / t["anew"], most=0.8)
 
 
 class TooSlow(Exception):
@@ -233,5 +237,5 @@ def choices() -> None:
             continue
         ratios[name] = auto / seconds
         line(f"{name}: {first.preconditioner}, {auto:.3g} s; {best}", f"{ratios[name]:8.2f}")
-    verdict("network", ratios["network"], most=2)
-    verdict("the most", max(ratios.values()), most=2)
+    against_target("network", ratios["network"], most=2)
+    against_target("the most", max(ratios.values()), most=2)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+
 from rgl.io import read_matrix
 
-from .common import line, medians, peak_bytes, seconds_of, verdict
+from .common import against_target, line, medians, peak_bytes, seconds_of
 
 
 def _matrix(entries: int) -> Any:
@@ -60,6 +61,6 @@ def files() -> None:
             }
             t = medians({label: partial(seconds_of, work) for label, work in works.items()}, 5)
             line(f"rgl, and {peer}", f"{t['rgl']:8.2f} s, {t[peer]:.2f} s")
-            verdict(f"rgl / {peer}", t["rgl"] / t[peer], most=2)
-            verdict("peak memory / the text's size", peak_bytes(works["rgl"]) / size, most=4)
+            against_target(f"rgl / {peer}", t["rgl"] / t[peer], most=2)
+            against_target("peak memory / the text's size", peak_bytes(works["rgl"]) / size, most=4)
             line("time / that for a fifth of the size", f"{t['rgl'] / t['a fifth']:8.2f}")

@@ -7,7 +7,7 @@ import numpy as np
 import rgl
 
 from . import peers, systems
-from .common import PUBLIC, in_fresh_process, peak_resident, timed, verdict
+from .common import PUBLIC, against_target, in_fresh_process, peak_resident, timed
 from .peers import Timing
 from .solvers import shown
 
@@ -53,7 +53,7 @@ def gramians() -> None:
         print(f"\nLyapunov: {title}, {rtol:g}")
         seconds = shown(_adi(model, rtol, 3)[0], rtol)
         theirs = [shown(timing, rtol) for timing in peers.low_rank_adi(*model, rtol)]
-        verdict(
+        against_target(
             "pyMOR at its best / ours", np.fmin.reduce([np.nan, *theirs]) / seconds, least=target
         )
 
@@ -61,7 +61,7 @@ def gramians() -> None:
     for rtol, most, work in (1e-7, 6, (_factored,)), (1e-8, 8, (_adi, _cube(64), 1e-8, 1)):
         timing, peak = in_fresh_process(*work)
         shown(timing, rtol)
-        verdict("peak resident memory in GB", peak / 1e9, most=most)
+        against_target("peak resident memory in GB", peak / 1e9, most=most)
 
 
 def heated_ball() -> None:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, gcrotmk, gmres
 
 import rgl
 
-from .common import line, timed, verdict
+from .common import against_target, line, timed
 from .peers import worst_column
 
 RTOL = 1e-8
@@ -50,5 +50,5 @@ def scattering() -> None:
     for label, (seconds, products) in found.items():
         line(label, f"{seconds:8.2f} s, {products:.0f} products a column")
     least = np.min([cost for label, cost in found.items() if "SciPy" in label], axis=0)
-    verdict("SciPy's least time / ours", least[0] / found["rgl.solve"][0], least=3)
-    verdict("SciPy's fewest products / ours", least[1] / found["rgl.solve"][1], least=5)
+    against_target("SciPy's least time / ours", least[0] / found["rgl.solve"][0], least=3)
+    against_target("SciPy's fewest products / ours", least[1] / found["rgl.solve"][1], least=5)

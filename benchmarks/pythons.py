@@ -24,7 +24,7 @@ from rgl.extras import multifrontal
 from rgl.extras.preconditioners.complete import Sparsity
 from rgl.extras.preconditioners.frontal import frontal_lu
 
-from .common import verdict
+from .common import against_target
 
 ROUNDS = 15
 
@@ -58,7 +58,7 @@ def _works() -> dict[str, Callable[[], object]]:
         works[f"{kind} sketch"] = partial(rgl.make_sketch(kind, 50, 10_000, 0).apply, X, sketch)
 
     cube = checks.matrix("A", (1 + 0.1j) * rgl.problems.convection_diffusion_3d(20))
-    analysis, scaling = Sparsity(cube).analysed(), multifrontal.scaling_of(cube)
+    analysis, scaling = Sparsity(cube).analysed(), multifrontal.equilibration_of(cube)
     for precision in "double", "single":
         factorise = partial(frontal_lu, cube, analysis, scaling, precision == "single")
         works[f"factorising in {precision} precision"] = factorise
@@ -98,7 +98,7 @@ def complex_kernels() -> None:
             rounds = [(_ask(here, label), _ask(there, label)) for _ in range(ROUNDS)]
             ratio = statistics.median(theirs / ours for ours, theirs in rounds)
             seconds = statistics.median(ours for ours, _ in rounds)
-            verdict(f"{label}, {1e3 * seconds:.3g} ms", ratio, most=1.2)
+            against_target(f"{label}, {1e3 * seconds:.3g} ms", ratio, most=1.2)
 
 
 if __name__ == "__main__":

@@ -17,12 +17,13 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import gmres, splu
 
 import rgl
-from rgl.extras.automatic.attempt import Attempt
+from rgl.extras.automatic.attempt import Attempts
 
 from . import peers
 from .common import (
     COLUMNS,
     PUBLIC,
+    against_target,
     in_fresh_process,
     line,
     medians,
@@ -30,7 +31,6 @@ from .common import (
     problem,
     seconds_of,
     timed,
-    verdict,
 )
 from .peers import Timing
 
@@ -66,15 +66,15 @@ def cavity() -> None:
     (A, B), rtol = problem("cavity"), 1e-12
     polynomial = ours(A, B, rtol, M="polynomial")
     plain = shown(peers.by_column(A, B, rtol, "PETSc", ["-ksp_type gmres -pc_type none"]), rtol)
-    verdict("PETSc GMRES(30) / polynomial", plain / polynomial, least=5)
+    against_target("PETSc GMRES(30) / polynomial", plain / polynomial, least=5)
     hypre = [f"-ksp_type {method} -pc_type hypre" for method in ("gmres", "bcgs")]
     petsc = shown(peers.by_column(A, B, rtol, "PETSc", ilu("gmres", "bcgs") + hypre), rtol)
     cycles = [f"{a} {b}" for a in ("gmres", "bicgstab") for b in ("symmetric", "forward")]
     pyamg = shown(peers.by_column(A, B, rtol, "PyAMG", cycles), rtol)
     default = ours(A, B, rtol)
     direct = shown(peers.direct(A, B, A), rtol)
-    verdict("best preconditioned peer / rgl.solve", np.fmin(petsc, pyamg) / default, least=2)
-    verdict("splu / rgl.solve", direct / default, least=1.5)
+    against_target("best preconditioned peer / rgl.solve", np.fmin(petsc, pyamg) / default, least=2)
+    against_target("splu / rgl.solve", direct / default, least=1.5)
 
 
 def example_2() -> None:
@@ -90,8 +90,8 @@ def example_2() -> None:
         ("PETSc GMRES with ILU", "PETSc", ilu("gmres")),
     ]:
         theirs = shown(peers.by_column(A, B, rtol, library, candidates), rtol)
-        verdict(f"{label} / rgl.solve", theirs / default, least=5)
-    verdict("splu / rgl.solve", shown(peers.direct(A, B, A), rtol) / default, least=1.5)
+        against_target(f"{label} / rgl.solve", theirs / default, least=5)
+    against_target("splu / rgl.solve", shown(peers.direct(A, B, A), rtol) / default, least=1.5)
 
 
 def three_dimensions() -> None:
@@ -100,11 +100,11 @@ def three_dimensions() -> None:
         A, rtol = rgl.problems.convection_diffusion_3d(N), 1e-10
         B = A @ np.random.default_rng(0).random((N**3, COLUMNS))
         default = ours(A, B, rtol)
-        verdict(
+        against_target(
             "PARDISO / rgl.solve", shown(peers.pardiso(A, B, rounds), rtol) / default, least=target
         )
         if N == 40:
-            verdict(
+            against_target(
                 "double / single precision", ours(A, B, rtol, precision="double") / default, least=1
             )
 
@@ -140,13 +140,13 @@ def public() -> None:
                 f"{name}: {result.preconditioner}, {t['ours']:.3g} s, error {error:.0e}",
                 f"{gains[-1]:8.2f}",
             )
-        verdict("geometric mean", statistics.geometric_mean(gains), least=target)
-        verdict("the least", min(gains), least=0.5)
+        against_target("geometric mean", statistics.geometric_mean(gains), least=target)
+        against_target("the least", min(gains), least=0.5)
         line("error estimate / error", f"{min(estimates):8.2f} to {max(estimates):.0f}")
 
 
 def estimate() -> None:
-    print("\nThe share of an iterative solve that its verdict takes, s = 64")
+    print("\nThe share of an iterative solve that its against_target takes, s = 64")
     A, B = problem("3-D")
     cases: dict[str, Any] = {
         "3-D, by multigrid": (A, B, {"M": "amg"}),
@@ -154,19 +154,19 @@ def estimate() -> None:
         "scattering, by block GMRES": (*rgl.problems.scattering(waves=COLUMNS), {}),
     }
     spent: list[float] = []
-    judge = Attempt._with_verdict
+    judge = Attempts._with_accuracy
 
-    def timed_verdict(*args: Any) -> Any:
+    def timed_estimate(*args: Any) -> Any:
         start = time.perf_counter()
         result = judge(*args)
         spent.append(time.perf_counter() - start)
         return result
 
     for name, (A, B, options) in cases.items():
-        with mock.patch.object(Attempt, "_with_verdict", timed_verdict):
+        with mock.patch.object(Attempts, "_with_accuracy", timed_estimate):
             whole = [rgl.solve(A, B, **options).seconds for _ in range(4)][1:]
         share = statistics.median(np.divide(spent[-3:], whole))
-        verdict(f"{name}, {statistics.median(whole):.2f} s", share, most=0.2)
+        against_target(f"{name}, {statistics.median(whole):.2f} s", share, most=0.2)
 
 
 def _peak_beyond_the_problem(solver: Any) -> int:
@@ -181,7 +181,7 @@ def overheads() -> None:
     print("\nPeak resident memory on the level 7 cavity, s = 64")
     mine, theirs = (in_fresh_process(_peak_beyond_the_problem, f) for f in (rgl.solve, _splu))
     line("rgl.solve, and splu", f"{mine / 1e6:8.0f} MB, {theirs / 1e6:.0f} MB")
-    verdict("rgl.solve / splu", mine / theirs, most=2)
+    against_target("rgl.solve / splu", mine / theirs, most=2)
 
     print("\ntridiag(-1, 4, -1) of order 100, one column")
     A, b = (
@@ -197,7 +197,7 @@ def overheads() -> None:
         "rgl.solve, and SciPy's gmres",
         f"{10 * t['rgl.solve']:8.2f} ms, {10 * t['SciPy gmres']:.2f} ms",
     )
-    verdict("rgl.solve / SciPy's gmres", t["rgl.solve"] / t["SciPy gmres"], most=1)
+    against_target("rgl.solve / SciPy's gmres", t["rgl.solve"] / t["SciPy gmres"], most=1)
 
 
 def compilation() -> None:

@@ -9,7 +9,7 @@ import rgl
 from rgl.experiments.paper.step_costs import METHODS, step_seconds, textbook_step_seconds
 from rgl.sketches import KINDS, safe_size
 
-from .common import line, medians, peak_bytes, problem, seconds_of, verdict
+from .common import against_target, line, medians, peak_bytes, problem, seconds_of
 
 RESTART = 30
 PAPER_TARGETS = {20: 1.65, 50: 1.5, 100: 1.25}
@@ -42,13 +42,13 @@ def steps() -> None:
         for label, t in step.items():
             line(label, f"{1e3 * t:8.2f} ms")
         line("memory bandwidth, by a threaded BLAS product", f"{bandwidth / 1e9:8.1f} GB/s")
-        verdict("textbook / lazy", step["textbook"] / step["lazy"], least=10)
-        verdict("gl_gmres / lazy", step["gl_gmres"] / step["lazy"], least=3)
-        verdict("gl_gmres / full", step["gl_gmres"] / step["full"], least=1.5)
+        against_target("textbook / lazy", step["textbook"] / step["lazy"], least=10)
+        against_target("gl_gmres / lazy", step["gl_gmres"] / step["lazy"], least=3)
+        against_target("gl_gmres / full", step["gl_gmres"] / step["full"], least=1.5)
         floor = bytes_per_step(A, B) / bandwidth
-        verdict("lazy / its bytes at that bandwidth", step["lazy"] / floor, most=1.5)
+        against_target("lazy / its bytes at that bandwidth", step["lazy"] / floor, most=1.5)
         peak = peak_bytes(works["lazy"]) / B.nbytes
-        verdict("peak memory in blocks, the sketch included", peak, most=RESTART + 6)
+        against_target("peak memory in blocks, the sketch included", peak, most=RESTART + 6)
 
         gl, lazy = (step_seconds(SOLVERS[label], A, B, 100) for label in ("gl_gmres", "lazy"))
         line("restart 100: gl_gmres, lazy", f"{1e3 * gl:8.2f} ms, {1e3 * lazy:.2f} ms")
@@ -74,7 +74,7 @@ def papers_step() -> None:
         for l, target in PAPER_TARGETS.items():
             seconds = step[f"gaussian {l}"]
             label = f"gl_gmres / rgl_gmres, l = {l}, {1e3 * seconds:.2f} ms"
-            verdict(label, step["gl"] / seconds, least=target)
+            against_target(label, step["gl"] / seconds, least=target)
 
 
 def unpreconditioned() -> None:
@@ -84,7 +84,7 @@ def unpreconditioned() -> None:
         runs = {label: SOLVERS[label](A, B, rtol=1e-10) for label in ("gl_gmres", "lazy")}
         for label, run in runs.items():
             line(f"{label}: {run.outcome} after {run.iterations} steps", f"{run.seconds:8.2f} s")
-        verdict("gl_gmres / lazy", runs["gl_gmres"].seconds / runs["lazy"].seconds, least=3)
+        against_target("gl_gmres / lazy", runs["gl_gmres"].seconds / runs["lazy"].seconds, least=3)
 
 
 def scaling() -> None:

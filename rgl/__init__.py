@@ -9,8 +9,12 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from . import _compat, textbook
+from ._support.runtime import forks as _forks
+from ._support.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from . import bounds, io, preconditioners, problems, textbook
+    from . import bounds, io, preconditioners, problems
     from . import experiments as experiments
     from . import plots as plots
     from .arnoldi import gl_arnoldi, rgl_arnoldi
@@ -20,8 +24,6 @@ if TYPE_CHECKING:
     from .lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_sylvester
     from .result import AccuracyWarning, ConvergenceWarning, Result, Status
     from .sketches import make_sketch
-
-__version__ = "0.2.0"
 
 _HOMES = {
     "AccuracyWarning": "result",
@@ -66,10 +68,12 @@ __all__ = [
     "textbook",
 ]
 
+_compat.serve_old_modules()
+
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        globals()[name] = getattr(_forks.imported(f"{__name__}.{_HOMES[name]}"), name)
         return globals()[name]
     if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
         return import_module(f".{name}", __name__)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._support.runtime.diagnostics import speak
+from ._compat import pickles
+from ._support.runtime.diagnostics import warn
 from .sketches import Sketch
 
 __all__ = ["AccuracyWarning", "ConvergenceWarning", "Result", "Status"]
@@ -44,10 +45,7 @@ NEAR = 3.0  # a sketched test that stops within this factor of the tolerance has
 
 
 class Cause(Enum):
-    """What a `Status` leaves unsaid, each with its words. Code asks for this, never for words.
-
-    A pickled Result holds the words, so they must stay as they are.
-    """
+    """What a `Status` leaves unsaid, each with its words. Code asks for this, never for words."""
 
     NEAR_MISS = (
         "A near miss: the sketched residual met the tolerance, and the true one is within a "
@@ -88,6 +86,14 @@ class Cause(Enum):
         "A must be stable, but to working precision an eigenvalue of (A, E) lies on the imaginary "
         "axis, or in discrete time on the unit circle."
     )
+
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return getattr, (Cause, self.name)
+
+    @classmethod
+    def _missing_(cls, value: object) -> Cause | None:
+        """An old pickle has the words, which may have changed since."""
+        return cls.__members__.get(pickles.cause_named_by(str(value)))
 
 
 OF_LEAST_NORM = (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES)  # X is as good as a singular A allows
@@ -142,7 +148,7 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A Result that was pickled before it had a `cause` has only the words of a near miss."""
-        was_near_miss = state["message"] == Cause.NEAR_MISS.value
+        was_near_miss = pickles.cause_named_by(state["message"]) == "NEAR_MISS"
         self.__dict__.update({"cause": Cause.NEAR_MISS if was_near_miss else None} | state)
 
     @property
@@ -222,13 +228,13 @@ def reported(result: Result, rtol: float = 0.0) -> Result:
             f"no convergence after {result.iterations} steps, at a relative residual of "
             f"{result.relative_residual:.1e}. {result.message}"
         )
-        speak(ConvergenceWarning(text))
+        warn(ConvergenceWarning(text))
     elif result.cause is not None:
-        speak(AccuracyWarning(f"the residual meets the tolerance. {result.cause.value}"))
+        warn(AccuracyWarning(f"the residual meets the tolerance. {result.cause.value}"))
     elif (result.error_estimate or 0) > warning_level(rtol):
         text = (
             "the residual meets the tolerance, but X may have a relative error of "
             f"{result.error_estimate:.0e}: A is ill-conditioned, or the tolerance too loose for it"
         )
-        speak(AccuracyWarning(text))
+        warn(AccuracyWarning(text))
     return result

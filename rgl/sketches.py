@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -116,7 +116,9 @@ def is_recipe(sketch: Any) -> bool:
 
 
 def name_of(function: Any) -> str:
-    """A `partial` goes by the name of its function."""
+    """A `partial` goes by the name of its function, and a name by itself."""
+    if isinstance(function, str):
+        return function
     function = function.func if isinstance(function, partial) else function
     return str(getattr(function, "__name__", type(function).__name__))
 
@@ -145,9 +147,54 @@ def _from_function(function: Callable[[np.ndarray], Any], n: int) -> ForeignOper
     return ForeignOperator("sketch", function, n, image.dtype, by_columns=True, rows=len(image))
 
 
-def warn_of_replacement(note: str) -> None:
-    """One who brings a sketch wants to know how that sketch does."""
-    diagnostics.speak(UserWarning(f"your own sketch was set aside. {note}"))
+@dataclass(frozen=True)
+class Sketching:
+    """The Θ that a solve uses, and how it gets another. None stands for exact inner products.
+
+    One who brings a sketch wants to know how that sketch does, and is warned if it is set aside.
+    """
+
+    theta: Sketch | None
+    rng: np.random.Generator
+    is_users: bool  # Θ, or the function that drew it
+    changes: int = 0
+
+    @classmethod
+    def first(cls, sketch: Any, size: int, n: int, rng: np.random.Generator) -> Self:
+        """`size` is for a sketch that has still to be drawn."""
+        if sketch is None or not is_recipe(sketch):
+            return cls(None if sketch is None else as_sketch(sketch, n), rng, sketch is not None)
+        is_users = not isinstance(sketch, str)
+        if size < n:
+            return cls(make_sketch(sketch, size, n, rng), rng, is_users)
+        if is_users:
+            _warn_of_replacement(saves_nothing(size, n))
+        else:
+            checks.one_of("sketch", sketch, KINDS)
+        return cls(None, rng, False)
+
+    @property
+    def next_kind(self) -> str | Draw:
+        return (self.theta and self.theta.draw) or DEFAULT_KIND
+
+    def replaced(self, size: int | None, why: str) -> Self:
+        """With a new Θ of that size, or with none if it would save nothing."""
+        assert self.theta is not None
+        n, theta = self.theta.shape[1], None
+        if size is not None and size < n:
+            theta = make_sketch(self.next_kind, size, n, self.rng)
+        is_users = theta is not None and theta.draw is not None
+        if self.is_users and not is_users:
+            _warn_of_replacement(why)
+        return replace(self, theta=theta, is_users=is_users, changes=self.changes + 1)
+
+
+def saves_nothing(size: int, n: int) -> str:
+    return f"A sketch of size {size} saves nothing at n = {n}: Θ = I."
+
+
+def _warn_of_replacement(why: str) -> None:
+    diagnostics.warn(UserWarning(f"your own sketch was set aside. {why}"))
 
 
 def safe_size(steps: int) -> int:

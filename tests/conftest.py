@@ -6,9 +6,9 @@ import last_bits
 import pytest
 from helpers import dense
 from hypothesis import settings
-from rgl.io import read_matrix
 
 from rgl.experiments.notebook import output, showing, widgets
+from rgl.io import read_matrix
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import scipy.io
 from helpers import DATA, norm, problem, relative_residual
-from rgl.io import read_matrix
 
 from rgl.cli import main
+from rgl.io import read_matrix
 
 A, B = problem(140, 2, shift=2)
 

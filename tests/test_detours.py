@@ -1,4 +1,4 @@
-"""The ways of rgl.solve that only a rare matrix takes. Some are reached by a nudge."""
+"""The paths of rgl.solve that only a rare matrix takes. Some are reached by a nudge."""
 
 import numpy as np
 import pytest
@@ -8,9 +8,10 @@ from scipy.sparse.linalg import aslinearoperator
 
 import rgl
 from rgl._support.operators import as_operator
+from rgl.extras import preconditioners
 from rgl.extras.automatic import attempt, building, null_spaces, probes, tuning
 from rgl.extras.automatic.facts import Facts
-from rgl.extras.automatic.strategies import Way
+from rgl.extras.automatic.strategies import Strategy
 
 RNG = np.random.default_rng(0)
 FLOATING, LOAD = neumann(20, 20), np.eye(400, 1)
@@ -21,7 +22,7 @@ def test_a_given_preconditioner_stalls_on_a_singular_matrix():
     A = sp.diags_array(np.linspace(1, 2, 400)) @ FLOATING
     with pytest.warns(rgl.ConvergenceWarning, match="approximates a least-squares"):
         X = rgl.solve(A, LOAD, M="amg", rng=0).X
-    assert error(X, np.linalg.pinv(A.toarray()) @ LOAD) < 1e-5
+    assert error(X, np.linalg.pinv(A.toarray(), 1e-10) @ LOAD) < 1e-5
 
 
 def test_a_singular_matrix_with_no_room_to_solve_it():
@@ -100,10 +101,10 @@ def test_block_gmres_gives_way_under_a_fixed_m():
 
 def test_only_the_first_thread_to_stall_moves_on():
     shared = rgl.Solver(problem(300)[0])._engine.search
-    setup = next(shared.turns())
+    setup = shared.first_setup()
     for _ in range(2):
         shared.give_up(setup, 1, 1.0, blames_A=False)
-        assert next(shared.turns()).way is Way.PIVOTED
+        assert shared.first_setup().strategy is Strategy.PIVOTED
 
 
 def test_lu_by_name_is_tried_whatever_its_rough_size(monkeypatch):
@@ -114,8 +115,8 @@ def test_lu_by_name_is_tried_whatever_its_rough_size(monkeypatch):
 def test_the_fullest_ilu(monkeypatch):
     monkeypatch.setattr(tuning, "MEMORY_SHARE", 1e-12)
     A = laplacian(45, 45) - 1.1 * sp.eye_array(2025)
-    ilu = rgl.preconditioners.ilu
-    monkeypatch.setattr(rgl.preconditioners, "ilu", lambda A, *limits: ilu(A, *limits or (1, 1)))
+    ilu = preconditioners.ilu
+    monkeypatch.setattr(preconditioners, "ilu", lambda A, *limits: ilu(A, *limits or (1, 1)))
     result = rgl.solve(A, np.ones(2025))
     assert (result.converged, result.preconditioner, result.iterations) == (True, "ilu", 1)
 
@@ -135,7 +136,7 @@ def test_answers_that_are_not_numbers(monkeypatch):
         patch.setattr(null_spaces, "solve_aside", lambda *_: garbage)
         assert not null_spaces.null_vectors(system, 1, probes.BRIEF).size
     assert probes.rate_of(garbage.history) == 1
-    assert Facts(system.A, 1, 1e-8).costs.solving(Way.NONE, 1.0) == np.inf
+    assert Facts(system.A, 1, 1e-8).costs.solving(Strategy.NONE, 1.0) == np.inf
 
     def only_blocks(X):
         return A @ X if X.shape[1] != 1 or norm(X) > 1e3 else np.nan * X

@@ -9,10 +9,10 @@ import scipy.io
 import scipy.sparse as sp
 from helpers import dense
 from numpy.testing import assert_array_equal
-from rgl.io import ReadingWarning, read_matrix, write_matrix
 
 from rgl.extras.io.read import read_described
 from rgl.extras.io.variable import Role
+from rgl.io import ReadingWarning, read_matrix, write_matrix
 
 pytestmark = pytest.mark.filterwarnings("error::rgl.io.ReadingWarning")
 A = np.array([[4.5, -1.25, 0], [0, 3.1, 0], [0, 0, 2.7]])

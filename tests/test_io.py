@@ -14,6 +14,7 @@ from helpers import DATA, ROOT, dense, normal, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+
 from rgl.io import ReadingWarning, load_ifiss, read_matrix, write_matrix
 
 LEVEL_4 = ROOT / "data/ifiss/cavity_level4.mat"

@@ -12,12 +12,13 @@ from helpers import norm, normal, problem, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from rgl.io import read_matrix
 
 import rgl
 from rgl import solve_lyapunov_low_rank as solve
 from rgl.cli import main
 from rgl.extras.low_rank import equation
+from rgl.extras.low_rank import solver as low_rank
+from rgl.io import read_matrix
 
 HEAT = rgl.problems.lyapunov_operator(25)
 HEAT = HEAT / abs(HEAT).max()

@@ -6,11 +6,11 @@ from helpers import algorithm_2, dense, norm, normal, problem, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from rgl.io import read_matrix
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import rgl
 from rgl import ConvergenceWarning, Status
+from rgl.io import read_matrix
 
 SOLVERS = {
     "gl": lambda A, B, **options: rgl.solve_lyapunov(A, B, method="gl", **options),

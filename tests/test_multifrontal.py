@@ -55,7 +55,7 @@ def eliminated(P):
 
 def analysed(A, dissect=True):
     A = checks.matrix("A", sp.csr_array(A))
-    scaling = multifrontal.scaling_of(A)
+    scaling = multifrontal.equilibration_of(A)
     graph = multifrontal.graph_of(A)
     return (
         A,

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import rgl
+from rgl.extras import preconditioners
 from rgl.extras.automatic import attempt, tuning
 from rgl.result import Cause
 
@@ -78,7 +79,7 @@ def test_the_plain_method_has_its_turn_after_a_bad_polynomial(value, monkeypatch
     A = laplacian(70, 70)
     weights = np.where(np.arange(4900) % 50, 1, value)[:, None]
     bad = rgl.preconditioners.Preconditioner("polynomial", A, lambda R: weights * R)
-    monkeypatch.setattr(rgl.preconditioners, "polynomial_on", lambda *_: bad)
+    monkeypatch.setattr(preconditioners, "polynomial_on", lambda *_: bad)
     B = normal(np.random.default_rng(0), (4900, 2))
     result = rgl.solve(aslinearoperator(A), B, rng=0)
     assert "polynomial preconditioner stalled" in result.notes[0]
@@ -91,7 +92,7 @@ def test_a_preconditioner_that_only_needs_longer_cycles_gets_them(monkeypatch):
     A, short = (sp.csr_array(np.roll(np.eye(n), 1, axis=0)) for n in (2000, 50))
     inverse = A.T @ sp.block_diag([0.1 * sp.eye_array(50) + short] * 40)
     M = rgl.preconditioners.Preconditioner("polynomial", A, inverse.dot)
-    monkeypatch.setattr(rgl.preconditioners, "polynomial_on", lambda *_: M)
+    monkeypatch.setattr(preconditioners, "polynomial_on", lambda *_: M)
     result = rgl.solve(aslinearoperator(A), np.eye(2000, 1), method="gl")
     assert (result.converged, result.preconditioner, result.restart) == (True, "polynomial", 300)
 

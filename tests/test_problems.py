@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from helpers import DATA, ROOT, norm
 from numpy.testing import assert_allclose, assert_array_equal
-from rgl.io import load_ifiss, read_matrix
 
 from rgl import problems
+from rgl.io import load_ifiss, read_matrix
 from rgl.problems import lid_driven
 from rgl.problems.navier_stokes import Discretisation
 

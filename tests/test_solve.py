@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from last_bits import jittered
 from numpy.testing import assert_allclose, assert_array_equal
-from rgl.io import load_ifiss, read_matrix
 from scipy.sparse.linalg import aslinearoperator
 
 import rgl
@@ -17,6 +16,7 @@ from rgl import preconditioners
 from rgl.extras.automatic import tuning
 from rgl.extras.preconditioners import polynomials
 from rgl.extras.preconditioners.multigrid import STRENGTH
+from rgl.io import load_ifiss, read_matrix
 
 CAVITY = load_ifiss(ROOT / "data/ifiss/cavity_level5.mat")
 COMPLEX = rgl.problems.convection_diffusion(30, convection=1, shift=0.1)

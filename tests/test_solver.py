@@ -32,17 +32,17 @@ def at(frequency):
 @pytest.fixture
 def calls(monkeypatch):
     """What has been analysed and built."""
-    made, analyse, hold = [], multifrontal.analyse, search.Search._held
+    made, analyse, hold = [], multifrontal.analyse, search.Search._hold
     monkeypatch.setattr(
         multifrontal, "analyse", lambda *a, **k: made.append("analysis") or analyse(*a, **k)
     )
 
-    def held(self, way, request):
-        before, setup = self.latest, hold(self, way, request)
-        made.extend([way] * (setup is not before))
+    def held(self, strategy, request):
+        before, setup = self.held, hold(self, strategy, request)
+        made.extend([strategy] * (setup is not before))
         return setup
 
-    monkeypatch.setattr(search.Search, "_held", held)
+    monkeypatch.setattr(search.Search, "_hold", held)
     return made
 
 

@@ -165,7 +165,7 @@ def test_a_sweep_over_seeds_with_labels_and_a_sketch_of_ones_own(tmp_path):
 
 
 def test_the_released_rows_are_found(monkeypatch):
-    monkeypatch.setattr(loop.Crew, "submit", lambda *_: pytest.fail("a row was computed"))
+    monkeypatch.setattr(loop.Pool, "submit", lambda *_: pytest.fail("a row was computed"))
     A, B, X0 = draws.papers_system(None, 50)
     options = {"sketch": "gaussian", "restart": 30, "tolerance": 1e-12, "seed": 0}
     rows = experiments.linear_sweep(
@@ -184,8 +184,6 @@ def test_the_released_rows_are_found(monkeypatch):
 
 def test_the_forecast_scales_our_timings(tmp_path, monkeypatch):
     monkeypatch.setattr(forecast, "_slowness", lambda: 2.0)
-    ours = stored_rows().query("problem == 'convection_diffusion'").seconds.sum()
-    jobs = runner.plan(["table4"], {}, "paper", tmp_path)
-    assert forecast.minutes(jobs) == (pytest.approx(2 * ours / 60 + 1), 12)
-    jobs = runner.plan([], {"store": str(ROOT / "data/rows")}, "paper", tmp_path)
-    assert forecast.minutes(jobs) == (len(jobs), 0)
+    jobs = runner.plan([], {}, "paper", tmp_path)
+    assert forecast.MINUTES.keys() == {job.name for job in jobs} - {"report"}
+    assert forecast.minutes(runner.plan(["table4", "report"], {}, "paper", tmp_path)) == 8

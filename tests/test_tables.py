@@ -12,9 +12,9 @@ import scipy.sparse as sp
 import written_tables
 from helpers import DATA
 from numpy.testing import assert_array_equal
-from rgl.io import ReadingWarning, read_matrix
 
 from rgl.extras.io import matrix_market, text
+from rgl.io import ReadingWarning, read_matrix
 
 pytestmark = pytest.mark.filterwarnings("error::rgl.io.ReadingWarning")
 AWKWARD = DATA / "awkward"

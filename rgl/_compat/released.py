@@ -5,13 +5,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..experiments.paper import survey
-from ..experiments.paper.step_costs import speed_ups
+from .._support.runtime.files import StrPath, bundled
+from ..experiments.paper import step_costs, survey, verdict
 from ..experiments.paper.tables import formatted, outcomes
-from ..experiments.paper.verdict import CASE, against_gl, beside_the_paper
+from ..experiments.paper.verdict import CASE
 from ..result import NEAR
 
 DRIFT = 1.5  # the factor by which a ratio of two single timings may be off
+
+
+def beside_the_paper(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
+    return verdict.beside_the_paper(rows, stop)
+
+
+def against_gl(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
+    return verdict.against_gl(rows, stop)
+
+
+def speed_ups(store: StrPath = "", plain: bool = False) -> pd.DataFrame:
+    """Without a `store`, from the timings that those notebooks check their sentences against."""
+    ours = bundled("data/released") / ("textbook-steps" if plain else "steps")
+    return step_costs.speed_ups(store or ours)
 
 
 def side_by_side(both: pd.DataFrame, table: int) -> pd.DataFrame:
@@ -61,14 +75,14 @@ def _judged(
         int(((high < least) | (most < low)).sum()),
     )
     counts = {"holds": holds, "fails": fails, "open": len(low) - holds - fails}
-    verdict = grade(*counts.values())
+    graded = grade(*counts.values())
     evidence = f"{test}: " + "holds in {holds}, fails in {fails}, open in {open}".format(**counts)
     evidence = f"{evidence}; from {low.min():.3g} to {high.max():.3g}." if len(low) else ""
     return {
         "claim": claim,
-        "verdict": verdict,
+        "verdict": graded,
         "evidence": evidence,
-        "reason": reason * (verdict != "reproduced"),
+        "reason": reason * (graded != "reproduced"),
     } | counts
 
 

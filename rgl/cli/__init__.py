@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .. import __version__
 from .._support.runtime import memory
+from .._support.version import __version__
 from . import compiling, equations, notebooks
 from .inputs import one_line
 

@@ -62,9 +62,9 @@ class Inputs:
             taken[path.resolve()] = "another output"
 
     def read(self, label: str, argument: str, role: Role) -> Any:
-        matrix, form, assumed, doubts = read_described(*split(argument), role)
-        for doubt in doubts:
-            print(one_line(f"rgl: warning: {argument}: {doubt}"), file=sys.stderr)
+        matrix, form, assumed, warnings = read_described(*split(argument), role)
+        for warning in warnings:
+            print(one_line(f"rgl: warning: {argument}: {warning}"), file=sys.stderr)
         if label == "A" and (half := _triangle(matrix)):
             assumed.append(f"A is {half} triangular, and may be half of a symmetric matrix")
         nonzeros = int(np.count_nonzero(matrix.data if sp.issparse(matrix) else matrix))
@@ -76,7 +76,7 @@ class Inputs:
             "shape": matrix.shape,
             "nonzeros": nonzeros,
             "assumed": assumed,
-            "warnings": doubts,
+            "warnings": warnings,
         }
         return matrix
 

@@ -149,9 +149,10 @@ def _run_grid(jobs: list[Job], options: Namespace) -> int:
 def _forecast(jobs: list[Job], scale: str) -> None:
     from ..experiments.site import forecast
 
-    if scale == "paper":
-        minutes, rows = forecast.minutes(jobs)
-        print(f"{rows} rows to compute, in about {minutes:.0f} minutes. Keep the machine idle.")
+    if scale == "paper" and (minutes := forecast.minutes(jobs)):
+        print(
+            f"With no rows stored, this takes about {minutes:.0f} minutes. Keep the machine idle."
+        )
         print("Finished rows are kept: after a stop, the same command goes on from there.")
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import bounds, problems
-from .._support import checks, kernels
-from .._support.kernels import cache, private
+from .._support import checks
+from .._support.kernels import automaton, cache, graphs, private
 from .._support.runtime import diagnostics
 from ..extras import multifrontal, preconditioners
 from ..extras.automatic import Solver, solve
@@ -35,9 +35,9 @@ def _system(unit: complex, points: int) -> tuple[Any, np.ndarray]:
 
 def _factorisation(unit: complex, single: bool) -> None:
     A, B = _system(unit, 14)
-    scaling, graph = multifrontal.scaling_of(A), multifrontal.graph_of(A)
-    analysis = multifrontal.analyse(graph, scaling.is_weak, has_metis())
-    solve(A, B, M=frontal_lu(A, analysis, scaling, single))
+    equilibration, graph = multifrontal.equilibration_of(A), multifrontal.graph_of(A)
+    analysis = multifrontal.analyse(graph, equilibration.is_weak, has_metis())
+    solve(A, B, M=frontal_lu(A, analysis, equilibration, single))
 
 
 def _gmres(unit: complex) -> None:
@@ -53,7 +53,7 @@ def _gmres(unit: complex) -> None:
     rgl_gmres(A, np.tile(B, 4), sketch="gaussian", rng=0)  # wide enough for the tiles
     rgl_gmres(A, B, sketch=unit * sp.eye_array(A.shape[0]))
     solve(A, B)
-    kernels.level_widths(A)  # which only a larger A is asked for
+    graphs.level_widths(A)  # which only a larger A is asked for
     solve(A.toarray(), B)
 
 
@@ -63,7 +63,7 @@ def _equations(unit: complex) -> None:
     solve_lyapunov_factored(-A, B, rng=0)
     solve_lyapunov_low_rank(-A, B)
     bounds.residual_bounds(A, B, 3)
-    kernels.accepts(np.zeros((256, 256), np.uint8), b"\n", 0)  # for large files
+    automaton.accepts(np.zeros((256, 256), np.uint8), b"\n", 0)  # for large files
 
 
 def _iterations(unit: complex) -> None:

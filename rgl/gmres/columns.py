@@ -16,7 +16,7 @@ from .system import System
 SPARE_BLOCKS = WORK_BLOCKS + 4  # with the batch's copies of B and X, and M's workspace
 
 
-class Batches:
+class ColumnBatches:
     def __init__(self, system: System, options: Options) -> None:
         self.system, (n, s) = system, system.B.shape
         is_complex = getattr(options.sketch, "dtype", system.dtype).kind == "c"

@@ -1,12 +1,32 @@
 """The settings of one run of the restart loop."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypedDict
 
 import numpy as np
 
 from .._support import checks
+from .._support.runtime.monitor import Callback
 from ..sketches import SketchLike
+from .preconditioning import PreconditionerLike
+
+
+class SharedKeywords(TypedDict, total=False):
+    """The options of `rgl_gmres` that other solvers take as ``**options``."""
+
+    rtol: float
+    atol: float
+    restart: int | None
+    maxiter: int | None
+    M: PreconditionerLike
+    callback: Callback | None
+    record_true_residuals: bool
+    progress: bool
+    flexible: bool
+    sketch: SketchLike
+    sketch_size: int | None
+    rng: checks.Seed
+    orthogonalise: str
 
 
 @dataclass(frozen=True, kw_only=True)

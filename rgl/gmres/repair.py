@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,16 +13,7 @@ from ..arnoldi.block import BlockBasis
 from ..arnoldi.frobenius import FrobeniusBasis
 from ..arnoldi.lazy import LazyBasis
 from ..arnoldi.sketched import SketchedBasis
-from ..sketches import (
-    DEFAULT_KIND,
-    KINDS,
-    Sketch,
-    as_sketch,
-    is_recipe,
-    make_sketch,
-    safe_size,
-    warn_of_replacement,
-)
+from ..sketches import Sketch, Sketching, is_recipe, name_of, safe_size, saves_nothing
 from .options import Options
 from .stopping import PARTED, Cycle, Start, StoppingRule
 
@@ -37,45 +28,36 @@ class Fault(Enum):
 
 @dataclass(frozen=True)
 class Plan:
-    """A kind of basis. `theta` is None for the exact inner product."""
+    """A kind of basis."""
 
-    theta: Sketch | None
+    sketching: Sketching
     may_be_lazy: bool
     is_block: bool
     columns: int  # on all ranks
     safe_size: int
-    rng: np.random.Generator
-    is_users: bool  # Θ, or the function that drew it
     notes: tuple[str, ...]
-    redraws: int = 0
 
     @classmethod
     def first(cls, options: Options, n: int, columns: int, steps: int, team: Team) -> Self:
         safe = safe_size((steps + 1) * columns - 1 if options.block else steps)
         own = checks.generator(options.rng)
         of_rank_0 = team.gather(own)[0]  # under MPI, a copy
-        rng = of_rank_0 if team.rank else own
-        sketch: Any = options.sketch
-        size, theta, notes = options.sketch_size, None, []
+        size = options.sketch_size
         if size is not None:
             size = checks.whole_number("sketch_size", size, 1)
-        is_users = sketch is not None and not isinstance(sketch, str)
-        if isinstance(sketch, str):
-            checks.one_of("sketch", sketch, KINDS)
-        if is_recipe(sketch) and (size or safe) < n:
-            theta = make_sketch(sketch, size or safe, n, rng)
-        elif is_recipe(sketch):
-            notes.append(f"A sketch of size {size or safe} saves nothing at n = {n}: Θ = I.")
-            if is_users:
-                warn_of_replacement(notes[0])
-        elif sketch is not None:
-            theta = as_sketch(sketch, n)
-            if size not in (None, theta.shape[0]):
-                raise ValueError(f"sketch_size is {size}, but sketch has shape {theta.shape}")
-        team.agree(sketch=_fingerprint(theta) if team.size > 1 else None)
-        return cls(
-            theta, options.is_lazy, options.block, columns, safe, rng, is_users, tuple(notes)
+        sketching = Sketching.first(
+            options.sketch, size or safe, n, of_rank_0 if team.rank else own
         )
+        theta, is_drawn = sketching.theta, is_recipe(options.sketch)
+        if theta is not None and not is_drawn and size not in (None, theta.shape[0]):
+            raise ValueError(f"sketch_size is {size}, but sketch has shape {theta.shape}")
+        team.agree(sketch=_fingerprint(theta) if team.size > 1 else None)
+        notes = (saves_nothing(size or safe, n),) if is_drawn and theta is None else ()
+        return cls(sketching, options.is_lazy, options.block, columns, safe, notes)
+
+    @property
+    def theta(self) -> Sketch | None:
+        return self.sketching.theta
 
     @property
     def is_lazy(self) -> bool:
@@ -102,21 +84,16 @@ class Plan:
         larger = max(2 * size, self.safe_size)
         what = "made no progress" if has_stalled else "lost sight of the residual"
         note = f"At step {step} the {self.theta.kind} sketch of size {size} {what}; "
-        if (has_stalled and size > self.safe_size) or self.redraws == MOST_REDRAWS or larger >= n:
-            theta, note = None, note + "went on with exact inner products."
+        is_ample = has_stalled and size > self.safe_size
+        if is_ample or self.sketching.changes == MOST_REDRAWS or larger >= n:
+            note += "went on with exact inner products."
+            sketching = self.sketching.replaced(None, note)
         else:
-            theta = make_sketch(self.theta.draw or DEFAULT_KIND, larger, n, self.rng)
-            note += f"drew a {theta.kind} one of size {larger}."
-        is_users = theta is not None and theta.draw is not None
-        if self.is_users and not is_users:
-            warn_of_replacement(note)
+            note += f"drew a {name_of(self.sketching.next_kind)} one of size {larger}."
+            sketching = self.sketching.replaced(larger, note)
+        may_be_lazy = self.may_be_lazy and not has_stalled
         return replace(
-            self,
-            theta=theta,
-            is_users=is_users,
-            may_be_lazy=self.may_be_lazy and not has_stalled,
-            redraws=self.redraws + 1,
-            notes=(*self.notes, note),
+            self, sketching=sketching, may_be_lazy=may_be_lazy, notes=(*self.notes, note)
         )
 
 

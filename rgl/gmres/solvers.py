@@ -8,11 +8,11 @@ from .._support.checks import Matrix, Seed, generator
 from .._support.operators import OperatorLike
 from .._support.runtime.monitor import Callback, Monitor
 from .._support.team import Communicator, Team
-from ..extras.preconditioners import PreconditionerLike, as_preconditioner
 from ..result import Result, Status, reported
 from ..sketches import DEFAULT_KIND, SketchLike
-from .columns import Batches
+from .columns import ColumnBatches
 from .options import Options
+from .preconditioning import PreconditionerLike, as_preconditioner
 from .run import run
 from .system import System, product_counter
 
@@ -181,7 +181,7 @@ def block_gmres(
             limit = monitor.steps + options.step_limit(len(batch.B))
             return run(batch, replace(options, maxiter=limit), monitor, Team())
 
-        return reported(replace(Batches(system, options).solve(solve), products=products()))
+        return reported(replace(ColumnBatches(system, options).solve(solve), products=products()))
 
 
 def run_gmres(

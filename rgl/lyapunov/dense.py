@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import fields, replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
@@ -14,12 +14,10 @@ from .._support.checks import Matrix
 from .._support.kernels import Csr
 from .._support.operators import Operator, OperatorLike, SparseOperator, as_operator, is_operator
 from .._support.runtime import memory
-from .._support.runtime.monitor import Callback
-from ..extras.preconditioners import PreconditionerLike
-from ..gmres.options import Options
+from ..gmres.options import Options, SharedKeywords
 from ..gmres.solvers import run_gmres
 from ..result import Result, Status, reported
-from ..sketches import DEFAULT_KIND, SketchLike
+from ..sketches import DEFAULT_KIND
 
 OTHER_SOLVERS = (
     " GMRES does not suit every matrix equation. For a Lyapunov equation with a stable A use "
@@ -34,23 +32,10 @@ SMALL = 2500  # unknowns for which an unrestarted basis, which cannot stall, tak
 USE_FACTORED = "solve_lyapunov_factored stores no n x n matrix"
 
 
-class Keywords(TypedDict, total=False):
-    """As in `rgl_gmres`. With method="gl" the last five have no effect."""
+class Keywords(SharedKeywords, total=False):
+    """As in `rgl_gmres`. With method="gl", those for the sketch have no effect."""
 
-    rtol: float
-    atol: float
-    restart: int
-    maxiter: int | None
-    M: PreconditionerLike
-    callback: Callback | None
-    record_true_residuals: bool
-    progress: bool
-    flexible: bool
-    sketch: SketchLike
-    sketch_size: int | None
     stop: str
-    rng: checks.Seed
-    orthogonalise: str
 
 
 class SylvesterOperator(Operator):

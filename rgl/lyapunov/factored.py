@@ -17,21 +17,12 @@ from ..arnoldi.least_squares import LeastSquares
 from ..gmres.goal import Residual
 from ..gmres.options import Options
 from ..result import Result, Status, because, message, near_miss, relative, reported
-from ..sketches import (
-    DEFAULT_KIND,
-    KINDS,
-    Sketch,
-    SketchLike,
-    as_sketch,
-    is_recipe,
-    make_sketch,
-    warn_of_replacement,
-)
+from ..sketches import DEFAULT_KIND, KINDS, Sketch, Sketching, SketchLike, make_sketch
 from . import residual
 from .coordinates import Blocks, CoordinateArnoldi
 from .dense import OTHER_SOLVERS, check_scale
 from .factored_matrix import FactoredMatrix
-from .stopping import DEFAULT_SIZE, Check, Step, StoppingRule, Verdict, has_stalled
+from .stopping import DEFAULT_SIZE, Check, CheckingRule, Next, Step, has_stalled
 
 CAUTION = 1.02  # after a check that fell short, the next aims this much lower than it need
 ROUNDING = 1e-14  # without a restart, the relative residual gets no lower
@@ -113,14 +104,9 @@ class _Solver:
         self.two_sided, self.exact, self.rng = two_sided, exact, checks.generator(options.rng)
         self.maxiter = 1000 if options.maxiter is None else options.maxiter
         self.notes: list[str] = []
-        n = len(B)
-        self.is_users = not isinstance(options.sketch, str)  # Θ, or the function that draws it
-        if is_recipe(options.sketch):
-            size = DEFAULT_SIZE if options.sketch_size is None else options.sketch_size
-            self.theta = self._draw(options.sketch, checks.whole_number("sketch_size", size, 1))
-            self._check_whose(f"A sketch of size {size} saves nothing at n = {n}: Θ = I.")
-        else:
-            self.theta = as_sketch(options.sketch, n)
+        size = DEFAULT_SIZE if options.sketch_size is None else options.sketch_size
+        size = checks.whole_number("sketch_size", size, 1)
+        self.sketching = Sketching.first(options.sketch, size, len(B), self.rng)
         self.B = B.astype(np.result_type(B, A.dtype, self.theta.dtype if self.theta else float))
         self.scale = float(np.linalg.norm(B)) or 1.0
         first = self.B / self.scale
@@ -134,16 +120,9 @@ class _Solver:
         self.X = FactoredMatrix(self.blocks.V[:1], np.zeros((1, 1)))
         self.current, self.estimated = self._judge(columns, 1.0), False
 
-    def _draw(self, kind: Any, size: int) -> Sketch | None:
-        n = self.A.shape[0]
-        theta = make_sketch(kind, min(size, n) or 1, n or 1, self.rng)  # which checks the kind
-        return theta if size < n else None
-
-    def _check_whose(self, note: str) -> None:
-        """After a new Θ was drawn."""
-        if self.is_users and (self.theta is None or self.theta.draw is None):
-            self.is_users = False
-            warn_of_replacement(note)
+    @property
+    def theta(self) -> Sketch | None:
+        return self.sketching.theta
 
     def _steps_that_fit(self, most: int) -> int:
         n, s = self.B.shape
@@ -210,19 +189,18 @@ class _Solver:
             f"At step {self.monitor.steps} the sketch of size {self.theta.shape[0]} lost "
             f"sight of the residual; began again with size {size}."
         )
-        self.theta = self._draw(self.theta.draw or DEFAULT_KIND, size)
-        self._check_whose(self.notes[-1])
+        self.sketching = self.sketching.replaced(size, self.notes[-1])
 
-    def _sweep(self) -> Status | Verdict:
+    def _sweep(self) -> Status | Next:
         """Run from X = 0 with the present sketch."""
         monitor, rule = self.monitor, self._rule()
         arnoldi = CoordinateArnoldi(self.blocks, self.theta, self._right_sketch(), rule.capacity)
         unit, projected = self.scale**2, LeastSquares(arnoldi.beta)
         monitor.begin(unit * arnoldi.beta, self.initial, self.current.excess)
-        verdict = rule.before_sweep(self.current, arnoldi.beta, monitor.steps)
+        outcome = rule.before_sweep(self.current, arnoldi.beta, monitor.steps)
 
         calibration = 1.0  # the true norm, over the sketched one
-        while verdict is Verdict.GO_ON:
+        while outcome is Next.GO_ON:
             h = arnoldi.step()
             if is_finite := bool(np.isfinite(h).all()):
                 projected.append(h)
@@ -245,13 +223,13 @@ class _Solver:
             check = Check(step, self.current, end)
             if rule.accepts(check):
                 self.X, self.current, self.estimated = X, end, not self._is_exact(X)
-            verdict = rule.after_check(check)
-            if verdict is Verdict.GO_ON and not step.is_routine:
+            outcome = rule.after_check(check)
+            if outcome is Next.GO_ON and not step.is_routine:
                 calibration = CAUTION * end.norm / estimate
-        return verdict
+        return outcome
 
-    def _rule(self) -> StoppingRule:
-        return StoppingRule(
+    def _rule(self) -> CheckingRule:
+        return CheckingRule(
             confirms=self.options.stop == "true",
             tolerance=self.tolerance,
             maxiter=self.maxiter,
@@ -266,7 +244,8 @@ class _Solver:
         if theta is None or not self.two_sided:
             return None
         kind = theta.draw or (theta.kind if theta.kind in KINDS else DEFAULT_KIND)
-        return self._draw(kind, theta.shape[0])
+        size, n = theta.shape
+        return make_sketch(kind, size, n, self.rng) if size < n else None
 
 
 def _is_spent(arnoldi: CoordinateArnoldi, projected: LeastSquares, h: np.ndarray) -> bool:

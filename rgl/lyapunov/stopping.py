@@ -18,7 +18,7 @@ FIRST_CHECK, CHECKS_PER_DOUBLING = 16, 3  # the steps at which one is formed as 
 PATIENCE, SLOW = 128, 0.9  # so many steps have stalled if their latter half left more than this
 
 
-class Verdict(Enum):
+class Next(Enum):
     """What is not yet the end of the solve."""
 
     GO_ON = auto()
@@ -56,7 +56,7 @@ def has_stalled(history: Sequence[float], steps: int) -> bool:
 
 
 @dataclass(frozen=True)
-class StoppingRule:
+class CheckingRule:
     confirms: bool  # only the true residual counts; otherwise the sketch is trusted
     tolerance: float
     maxiter: int
@@ -64,14 +64,14 @@ class StoppingRule:
     order: int
     sketch_size: int | None  # None for Θ = I
 
-    def before_sweep(self, best: Residual, beta: float, steps: int) -> Status | Verdict:
+    def before_sweep(self, best: Residual, beta: float, steps: int) -> Status | Next:
         if best.excess <= 1:
             return Status.CONVERGED
         if steps == self.maxiter:
             return Status.MAXITER
         if self.sketch_size is not None and beta == 0:  # the sketch is blind to B
-            return Verdict.LARGER_SKETCH if self.confirms else Status.FALSE_CONVERGENCE
-        return Verdict.GO_ON if self.capacity > 0 else Status.OUT_OF_MEMORY
+            return Next.LARGER_SKETCH if self.confirms else Status.FALSE_CONVERGENCE
+        return Next.GO_ON if self.capacity > 0 else Status.OUT_OF_MEMORY
 
     def is_on_target(self, estimate: float, allowance: float) -> bool:
         """The true residual is expected to count as `allowance` times the estimate."""
@@ -94,7 +94,7 @@ class StoppingRule:
         is_better = check.end.norm < check.best.norm or check.end.excess <= 1
         return is_better or (not self.confirms and math.isfinite(check.end.norm))
 
-    def after_check(self, check: Check) -> Status | Verdict:
+    def after_check(self, check: Check) -> Status | Next:
         step, end = check.step, check.end
         if end.excess <= 1:
             return Status.CONVERGED
@@ -105,8 +105,8 @@ class StoppingRule:
         if step.halt:
             return step.halt
         if step.is_spent or end.norm > 2 * PARTED * step.estimate:
-            return Verdict.LARGER_SKETCH if self._blames_sketch(check) else Status.STAGNATED
-        return Status.STAGNATED if step.is_routine and step.has_stalled else Verdict.GO_ON
+            return Next.LARGER_SKETCH if self._blames_sketch(check) else Status.STAGNATED
+        return Status.STAGNATED if step.is_routine and step.has_stalled else Next.GO_ON
 
     def _blames_sketch(self, check: Check) -> bool:
         if self.sketch_size is None or not self.confirms:

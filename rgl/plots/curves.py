@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._support.runtime.diagnostics import speak
+from .._support.runtime.diagnostics import warn
 from ..bounds import ResidualBounds
 from ..result import Result
 from .style import GREY, PURPLE, figure, legend, styles
@@ -74,7 +74,7 @@ def bounds(
         label, last = min(early.items(), key=lambda item: item[1])
         until = f", to step {last}"
         cause = f"the bounds hold only without restarts, so for {label!r} they end at step {last}"
-        speak(UserWarning(f"{cause}. Give `restart` at least the number of steps."))
+        warn(UserWarning(f"{cause}. Give `restart` at least the number of steps."))
     ax.semilogy(found.weighted[: last + 1], "--", color=GREY, label=f"weighted bound{until}")
     ax.semilogy(found.minimax[: last + 1], "-.", color=PURPLE, label=f"min-max bound{until}")
     legend(fig)

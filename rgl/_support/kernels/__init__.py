@@ -2,12 +2,13 @@
 
 The kernels check nothing: callers pass C-contiguous blocks of one dtype. Work is
 cut up by its size alone, so results do not depend on the number of threads.
+
+The extras import `automaton`, `blas`, `graphs` and `signals` themselves, so that the paper's part
+does not load them.
 """
 
 from .arrays import csr_arrays, empty_aligned, read_only
-from .automaton import accepts
 from .basis import column_norms, combine, inner_products, mix_columns
-from .blas import gemm, gemm_address
 from .compiler import inline, kernel
 from .dense import (
     dense_product,
@@ -20,11 +21,9 @@ from .dense import (
     tall_product,
 )
 from .factors import line_maxima, rows_in, rows_out, sizes_product, take_out_diagonal
-from .graphs import level_widths, pattern_symmetry
 from .hadamard import subsampled_hadamard
 from .pursuit import pursue
 from .scalars import times
-from .signals import sigterm_kept
 from .sparse import Csr
 from .threads import THREADS, by_panels, each, spread, usable_threads
 from .tiles import LINE, add_product
@@ -33,7 +32,6 @@ __all__ = [
     "LINE",
     "THREADS",
     "Csr",
-    "accepts",
     "add_product",
     "by_panels",
     "column_norms",
@@ -44,22 +42,17 @@ __all__ = [
     "each",
     "each_blas",
     "empty_aligned",
-    "gemm",
-    "gemm_address",
     "inline",
     "inner_products",
     "kernel",
-    "level_widths",
     "line_maxima",
     "mix_columns",
     "one_core",
-    "pattern_symmetry",
     "pursue",
     "read_only",
     "rows_in",
     "rows_out",
     "serial_blas",
-    "sigterm_kept",
     "sizes_product",
     "spread",
     "spread_blas",

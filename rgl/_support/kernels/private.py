@@ -13,7 +13,7 @@ from typing import Any
 
 import numba
 
-from ..runtime.diagnostics import speak
+from ..runtime.diagnostics import warn
 
 TESTED = "0.68"  # the newest series of Numba that the kernels are known to compile with
 REMEDY = f'Install one that has them: pip install "numba=={TESTED}.*"'
@@ -55,5 +55,5 @@ def caching() -> Any:
         )
     except (ImportError, AttributeError) as error:
         text = "rgl has no cache for its kernels, and compiles them in each process. The cache uses"
-        speak(UserWarning(f"{text} {_lack(error)}"))
+        warn(UserWarning(f"{text} {_lack(error)}"))
         return None

@@ -13,23 +13,23 @@ from contextvars import ContextVar
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
-def speak(doubt: Warning) -> None:
+def warn(warning: Warning) -> None:
     """Warn at the line that called `rgl`, unless this thread is inside `collected`."""
-    if (doubts := _collected.get()) is not None:
-        doubts.append(doubt)
+    if (caught := _collected.get()) is not None:
+        caught.append(warning)
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("rgl."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(doubt, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
 def collected() -> Iterator[list[Warning]]:
     """What this thread would have been warned of."""
-    doubts: list[Warning] = []
-    token = _collected.set(doubts)
+    caught: list[Warning] = []
+    token = _collected.set(caught)
     try:
-        yield doubts
+        yield caught
     finally:
         _collected.reset(token)

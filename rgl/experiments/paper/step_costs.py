@@ -106,12 +106,9 @@ def measure_lyapunov(store: StrPath) -> None:
     loop.run([(B, [Task(parameters, partial(_dense_rounds, A))])], store, 1)
 
 
-def speed_ups(store: StrPath = "", plain: bool = False) -> pd.DataFrame:
-    """Gl's time over each other method's: the median of the rounds, and the least and the most.
-
-    Without a `store`, the rows are those that released notebooks check their sentences against.
-    """
-    rows = stored_rows(store or bundled("data/released") / ("textbook-steps" if plain else "steps"))
+def speed_ups(store: StrPath) -> pd.DataFrame:
+    """Gl's time over each other method's: the median of the rounds, and the least and the most."""
+    rows = stored_rows(store)
     records = []
     for row in rows.to_dict("records"):
         for method in [name for name in row if name != "gl" and isinstance(row[name], list)]:

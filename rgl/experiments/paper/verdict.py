@@ -1,11 +1,8 @@
 """The paper's tables, set beside stored rows.
 
-The paper states that it stops on the true residual, which is ``stop="true"`` here. The default is
-the row's earlier stop, on the sketched residual, because released notebooks rely on it.
+The paper states that it stops on the true residual, which is ``stop="true"`` here. A row's earlier
+stop, on the sketched residual, is ``stop="sketched"``.
 """
-
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +35,7 @@ def paper_rows() -> pd.DataFrame:
     return pd.read_csv(bundled("data/paper-tables.csv"))
 
 
-def beside_the_paper(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
+def beside_the_paper(rows: pd.DataFrame, stop: str = "true") -> pd.DataFrame:
     """The paper's 44 rows as ``paper_*``, with ours where they are stored."""
     paper = paper_rows().drop(columns="method")
     paper = paper.rename(columns={name: f"paper_{name}" for name in _MEASURES})
@@ -46,7 +43,7 @@ def beside_the_paper(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame
     return paper.merge(_in_the_papers_set_up(rows, stop), "left", [*CASE, "sketch_size"])
 
 
-def against_gl(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
+def against_gl(rows: pd.DataFrame, stop: str = "true") -> pd.DataFrame:
     """Each RGl row that has a Gl row beside it, with `speed_up` and `step_ratio`."""
     ours = _in_the_papers_set_up(rows, stop).dropna(subset="seconds")
     exact = ours.loc[ours.sketch_size == 0, [*CASE, "seconds", "iterations"]]
@@ -54,10 +51,3 @@ def against_gl(rows: pd.DataFrame, stop: str = "sketched") -> pd.DataFrame:
     return pairs.assign(
         speed_up=pairs.seconds_gl / pairs.seconds, step_ratio=pairs.iterations / pairs.iterations_gl
     ).sort_values([*CASE, "sketch_size"])
-
-
-def __getattr__(name: str) -> Any:
-    """Released notebooks look here for what is now in `released.py`."""
-    if name not in ("DRIFT", "claims", "grade", "side_by_side", "timed_pairs"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".released", __package__), name)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._support import checks
-from ..._support.runtime.diagnostics import speak
+from ..._support.runtime.diagnostics import warn
 from ..._support.runtime.files import StrPath
 from . import arguments, identity, loop
 from .arguments import Entry, Value
@@ -81,7 +81,7 @@ def compare(
 def _warn_of(rows: list[Fields], total: int, what: str) -> None:
     if rows:
         first = "{method} on {problem}: {notes}".format_map(rows[0])
-        speak(UserWarning(f"{len(rows)} of {total} rows {what}. First, {first}"))
+        warn(UserWarning(f"{len(rows)} of {total} rows {what}. First, {first}"))
 
 
 class _Plan:
@@ -174,7 +174,7 @@ class _Plan:
 
     def _failed(self, entry: Entry, of_problem: Choice, error: Exception) -> list[Task]:
         if entry.is_optional:
-            speak(UserWarning(f"passed over the file {entry.name!r}: {error}"))
+            warn(UserWarning(f"passed over the file {entry.name!r}: {error}"))
             return []
         result = failure(error)
         result["notes"] = f"The problem could not be built. {result['notes']}"

@@ -22,8 +22,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..._compat import lasting_name
 from ..._support.operators import Tally
-from ..._support.runtime.diagnostics import speak
+from ..._support.runtime.diagnostics import warn
 from ...sketches import name_of
 
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
@@ -44,7 +45,7 @@ def key(what: str, value: Any) -> str:
     try:
         return digest(value)
     except Opaque as part:
-        speak(UserWarning(f"{what} holds {part}, which cannot be read, so its rows never resume"))
+        warn(UserWarning(f"{what} holds {part}, which cannot be read, so its rows never resume"))
         return secrets.token_hex()
 
 
@@ -74,7 +75,7 @@ class _Walk:
             return repr(value)
         if id(value) not in self.known:
             self.known[id(value)] = value, "itself"  # for a value that leads back to itself
-            parts = [type(value).__name__, *map(self.digest, self._parts(value))]
+            parts = [_name_of_type(type(value)), *map(self.digest, self._parts(value))]
             self.known[id(value)] = value, hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
         return self.known[id(value)][1]
 
@@ -97,23 +98,28 @@ class _Walk:
         return (is_code and _of_code(value)) or _of_object(value)
 
 
+def _name_of_type(kind: type) -> str:
+    return lasting_name(kind.__module__, kind.__name__)[1]
+
+
 def _of_code(value: Any) -> Any:
     """Code is followed as far as it is the user's. None for an object that is merely callable."""
     if isinstance(value, ModuleType):
-        return [value.__name__]
+        return [lasting_name(value.__name__)[0]]
     if isinstance(value, CodeType):
         arguments = value.co_varnames, value.co_argcount, value.co_kwonlyargcount
         return value.co_code, value.co_exceptiontable, value.co_consts, value.co_names, arguments
     if isinstance(value, MethodType):
         return value.__func__, value.__self__
     if isinstance(value, type):
-        name = value.__module__, value.__qualname__
+        name = lasting_name(value.__module__, value.__qualname__)
         return name if _is_library(value.__module__) else (value.__bases__, _members(value))
     if isinstance(value, FunctionType):
         captured = list(_captured(value))
         if _is_library(value.__globals__.get("__name__")):
             is_made_anew = "<locals>" in value.__code__.co_qualname
-            return value.__module__, value.__qualname__, captured if is_made_anew else None
+            name = lasting_name(value.__module__, value.__qualname__)
+            return *name, captured if is_made_anew else None
         own = value.__defaults__, value.__kwdefaults__, vars(value)
         return value.__code__, own, captured, _globals(value)
     inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)  # Numba, a cache

@@ -76,14 +76,16 @@ class Call:
         X, told = _read(returned)
         residual = _relative_residual(problem.system, X)
         notes += told.pop("notes", [])
-        spoken = [str(doubt) for doubt in warned if not isinstance(doubt, ConvergenceWarning)]
-        notes = [note for note in notes if not any(note in text for text in spoken)] + spoken
+        warnings = [
+            str(warning) for warning in warned if not isinstance(warning, ConvergenceWarning)
+        ]
+        notes = [note for note in notes if not any(note in text for text in warnings)] + warnings
         return told | {
             "status": _status(residual, self.rtol, told.get("status")),
             "seconds": seconds,
             "relative_residual": _finite(residual),
             "notes": " ".join(notes),
-            "warned": bool(spoken),
+            "warned": bool(warnings),
         }
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._support.runtime.diagnostics import speak
+from ..._support.runtime.diagnostics import warn
 
 DIGITS = 3
 PLAIN_FROM, PLAIN_BELOW = 1e-3, 1e5  # other numbers are set as powers of ten
@@ -125,5 +125,5 @@ def _character(character: str) -> str:
     if len(parts) == 2 and parts[0].isascii() and parts[0].isalpha() and parts[1] in _ACCENTS:
         return f"\\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
     code = f"U+{ord(character):04X}"
-    speak(UserWarning(f"pdfLaTeX cannot set {character!r} without more packages: it is {code}"))
+    warn(UserWarning(f"pdfLaTeX cannot set {character!r} without more packages: it is {code}"))
     return f"({code})"

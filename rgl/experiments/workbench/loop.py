@@ -13,7 +13,7 @@ from ..._support.runtime.files import StrPath
 from ..._support.runtime.notice import is_batch_notebook, is_watched
 from .machine import hardware, versions
 from .store import Fields, Store
-from .workers import Crew, Parcel
+from .workers import Payload, Pool
 
 QUIET_SECONDS = 2  # a run that ends sooner shows no progress bar
 LOGGED_SECONDS = 10  # between two states of a bar that goes to a file
@@ -55,7 +55,7 @@ def run(
         bar.update()
 
     def start(problem: Any, tasks: Sequence[Task]) -> None:
-        parcel = Parcel(problem)
+        payload = Payload(problem)
         for task in tasks:
             if not callable(task.compute):
                 rows.append(task.parameters | task.compute)
@@ -69,11 +69,11 @@ def run(
                 continue
             kept.make_ready()
             deliver = partial(finish, len(rows) - 1, task)
-            crew.submit(partial(_measured, task.compute), parcel, deliver)
+            pool.submit(partial(_measured, task.compute), payload, deliver)
 
     options = {"unit": "row", "delay": QUIET_SECONDS, "leave": False}
     options["mininterval"] = 0.1 if is_watched() else LOGGED_SECONDS
-    with tqdm(total=total, disable=is_batch_notebook(), **options) as bar, Crew(executor) as crew:
+    with tqdm(total=total, disable=is_batch_notebook(), **options) as bar, Pool(executor) as pool:
         for group in groups:
             start(*group)
             del group  # before the next problem is built

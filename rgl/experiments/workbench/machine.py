@@ -8,8 +8,8 @@ from pathlib import Path
 
 import psutil
 
-from ... import __version__
 from ..._support.kernels import usable_threads
+from ..._support.version import __version__
 
 
 def hardware() -> dict[str, str | int]:

@@ -36,7 +36,7 @@ def packed(value: Any) -> bytes:
     return stream.getvalue()
 
 
-class Parcel:
+class Payload:
     """A value that travels by cloudpickle, which can send a function from a notebook's cell.
 
     It is packed once, if the executor pickles it at all, and unpacked only when it is opened.
@@ -54,10 +54,10 @@ class Parcel:
         return self._value if hasattr(self, "_value") else cloudpickle.loads(self._packed)
 
 
-_held: dict[str, Any] = {}  # on a worker: the last problem that it was sent, by its parcel's name
+_held: dict[str, Any] = {}  # on a worker: the last problem that it was sent, by its payload's name
 
 
-def _work(compute: Parcel, name: str, problem: Parcel | None) -> Fields | None:
+def _work(compute: Payload, name: str, problem: Payload | None) -> Fields | None:
     """On a worker. None asks for the problem to be sent along."""
     held = dict(_held)  # other threads of this process may change it
     if name not in held:
@@ -72,11 +72,11 @@ def _work(compute: Parcel, name: str, problem: Parcel | None) -> Fields | None:
 @dataclass(frozen=True)
 class _Order:
     compute: Callable[[Any], Fields]
-    problem: Parcel
+    problem: Payload
     deliver: Callable[[Fields], None]
 
 
-class Crew:
+class Pool:
     """With no executor it is the caller alone, with all its threads."""
 
     def __init__(self, executor: Executor | None) -> None:
@@ -85,7 +85,7 @@ class Crew:
         self.most = 0  # rows that may be under way; it is known once a worker has answered
 
     def submit(
-        self, compute: Callable[[Any], Fields], problem: Parcel, deliver: Callable[[Fields], None]
+        self, compute: Callable[[Any], Fields], problem: Payload, deliver: Callable[[Fields], None]
     ) -> None:
         """`deliver` is called on this thread, now or in a later call."""
         if self.executor is None:
@@ -118,7 +118,9 @@ class Crew:
         problem = order.problem if with_problem else None
         order.problem.times_sent += with_problem
         try:
-            future = self.executor.submit(_work, Parcel(order.compute), order.problem.name, problem)
+            future = self.executor.submit(
+                _work, Payload(order.compute), order.problem.name, problem
+            )
         except Exception as error:  # a pool that has lost a worker takes no more
             order.deliver(_lost(error))
         else:

@@ -1,4 +1,10 @@
-"""The solve for one batch of columns. Way after way has its turn, and the best X is kept."""
+"""The solve for one batch of columns. This is its loop:
+
+1. Ask the search for a set-up: the best that this solve has not used, or else a last resort.
+2. Make an attempt with it, from the best X so far, and keep the better of the two.
+3. End if X is good enough, or if no other strategy could do better.
+4. Otherwise tell the search that the set-up has stalled, so that it chooses another.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -15,12 +21,12 @@ from . import accuracy, tuning
 from .accuracy import Sensitivity
 from .direct import correct
 from .ranking import Ranking
-from .search import Search, Setup
+from .search import Progress, Search, Setup
 from .singular import Singular
 
 
 @dataclass(frozen=True)
-class Attempt:
+class Attempts:
     system: System
     search: Search
     options: Options  # whose `maxiter` is the monitor's last step
@@ -36,35 +42,38 @@ class Attempt:
     def singular(self) -> Singular:
         return Singular(self.ranking, self.search.facts, self.monitor)
 
-    def solve(self, wants_verdict: bool) -> Result:
-        result = self.ranking.final(self._best_of_all_turns())
-        return self._with_verdict(result) if wants_verdict else result
+    def solve(self, wants_accuracy: bool) -> Result:
+        result = self.ranking.final(self._best_of_all())
+        return self._with_accuracy(result) if wants_accuracy else result
 
-    def _best_of_all_turns(self) -> Result:
-        """A failure ends it only when the search has no turn left, or no way could do better."""
-        best, monitor = None, self.monitor
-        for setup in self.search.turns(self.system.B.shape[1], monitor.progress):
+    def _best_of_all(self) -> Result:
+        search, monitor, width = self.search, self.monitor, self.system.B.shape[1]
+        progress, best = Progress(), None
+        while (setup := search.next_setup(progress, width, monitor.progress)) is not None:  # 1
             first_step, before = monitor.steps, 1.0 if best is None else best.relative_residual
             try:
-                result = self._turn(setup, best)
-            except MemoryError:  # factors that were built on the way may have taken the room
+                result = self._attempt(setup, best)  # 2
+            except MemoryError:  # factors that were built meanwhile may have taken the room
                 if best is None:
                     raise
-                note = f"There was no room for a further turn, with {setup.way.words}."
+                note = f"There was no room for a further attempt, with {setup.strategy.words}."
                 return replace(best, notes=(*best.notes, note))
             result = replace(result, notes=(*setup.reasons, *result.notes))
             best = self.ranking.better(best, result)
-            if _is_halted(result, setup) and best.cause is None:
+
+            is_halted = _is_halted(result, setup)  # 3
+            if is_halted and best.cause is None:
                 return replace(best, status=result.status, message=result.message)
-            if best.converged or _is_halted(result, setup) or self._is_out_of_reach(best):
+            if is_halted or best.converged or self._is_out_of_reach(best):
                 return best
-            steps = max(monitor.steps - first_step, 1)
+
+            steps = max(monitor.steps - first_step, 1)  # 4
             rate = (result.relative_residual / (before or 1)) ** (1 / steps)
-            self.search.give_up(setup, monitor.steps, rate, _blames_A(result))
+            search.give_up(setup, monitor.steps, rate, _blames_A(result))
         assert best is not None
         return best
 
-    def _turn(self, setup: Setup, best: Result | None) -> Result:
+    def _attempt(self, setup: Setup, best: Result | None) -> Result:
         """It goes on from the best X so far, unless a null space may have inflated that."""
         system, options = replace(self.system, M=setup.M), self._options(setup, best)
         known = self.search.sensitivity
@@ -104,10 +113,10 @@ class Attempt:
         return replace(result, notes=(*notes, *result.notes))
 
     def _options(self, setup: Setup, best: Result | None) -> Options:
-        options, M, wish = self.options, setup.M, self.search.wish
+        options, M, constraints = self.options, setup.M, self.search.constraints
         is_hopeless = best is not None and _blames_A(best)  # long cycles would only take long
-        is_resort = setup.is_last and wish.M == "auto" and not is_hopeless
-        is_long = is_resort or (setup.block and not wish.is_block)
+        is_resort = setup.is_last and constraints.M == "auto" and not is_hopeless
+        is_long = is_resort or (setup.block and not constraints.is_block)
         restart = self.long_restart if is_long else options.restart
         if isinstance(M, Preconditioner) and M.is_single and not options.flexible:
             # Its rounding errors differ from vector to vector, so it is not linear.
@@ -118,7 +127,7 @@ class Attempt:
             least_gain = tuning.STALL
         elif is_hopeless:
             least_gain = tuning.CREEP
-        elif setup.is_awaited:
+        elif setup.is_repeated:
             least_gain = self._pace(restart)
         else:
             least_gain = options.least_gain
@@ -136,7 +145,7 @@ class Attempt:
     def _suits_single(self, system: System, options: Options) -> bool:
         A, M = system.A, system.M
         return (
-            self.search.wish.may_use_single
+            self.search.constraints.may_use_single
             and isinstance(A, SparseOperator)
             and (M is None or (isinstance(M, Preconditioner | SparseOperator) and not M.is_exact))
             and isinstance(options.sketch, str | None)
@@ -168,7 +177,7 @@ class Attempt:
         self.search.learn(known)
         return known
 
-    def _with_verdict(self, result: Result) -> Result:
+    def _with_accuracy(self, result: Result) -> Result:
         if not (result.converged or result.cause is Cause.ROUNDING):
             return result
         A = with_columns_known(self.system.A, self.system.B)
@@ -183,13 +192,13 @@ class Attempt:
 
     def _helpful_M(self, result: Result) -> Operator | None:
         """The one that is held, unless the plain method did better, and it is no inverse."""
-        setup = self.search.latest  # another thread may be building the next
+        setup = self.search.held  # another thread may be building the next
         M = self.system.M if setup is None else setup.M
         return M if M is None or M.is_exact or result.preconditioner is not None else None
 
 
 def _is_halted(result: Result, setup: Setup) -> bool:
-    """Did it end for a reason that would end any other way too?"""
+    """Did it end for a reason that would end any other strategy too?"""
     if result.status is Status.NOT_FINITE:
         return setup.M is None
     return result.status in (Status.MAXITER, Status.OUT_OF_MEMORY)

@@ -1,8 +1,8 @@
-"""What to do next. These functions change nothing, and read like the table in docs/method.md.
+"""What to do next. These functions change nothing, but through the costs they read the free memory.
 
-A `Look` that is returned is taken, and a way that has not been tried is built and tried. Then the
-question is asked again. A way that has been tried is the answer. None means that nothing works
-well, and leaves the `last_resorts`.
+A `Probe` that is returned is run, and a strategy that has not been tried is built and tried. Then
+the question is asked again. A strategy that has been tried is the answer. None means that nothing
+works well, and leaves the `last_resorts`.
 """
 
 import math
@@ -10,15 +10,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from . import tuning
-from .facts import Facts, Look
-from .probes import Spectrum
-from .strategies import Trial, Way
+from .facts import Facts, Probe
+from .probes import SpectrumEstimate
+from .strategies import Strategy, Trial
 
-Tried = Mapping[Way, Trial]
+Tried = Mapping[Strategy, Trial]
 
 
 @dataclass(frozen=True)
-class Wish:
+class Constraints:
     """What the user has decided."""
 
     M: str = "auto"  # or the name of a preconditioner, or "given"
@@ -32,156 +32,174 @@ class Wish:
         return self.M not in ("auto", "lu")
 
 
-def choose(facts: Facts, wish: Wish, tried: Tried) -> Way | Look | None:
-    if _works(Way.KEPT, tried) and not _is_blamed(tried):
-        return Way.KEPT
-    if wish.is_fixed:
-        return next(way for way in Way if way.traits.name == wish.M)
-    if wish.M == "lu" or _is_blamed(tried):
-        step = _next_factors(facts, wish, tried) or _cheapest(tried)
-        if step is not None or wish.M == "lu":
+def choose(facts: Facts, constraints: Constraints, tried: Tried) -> Strategy | Probe | None:
+    if _works(Strategy.KEPT, tried) and not _is_blamed(tried):
+        return Strategy.KEPT
+    if constraints.is_fixed:
+        return next(strategy for strategy in Strategy if strategy.traits.name == constraints.M)
+    if constraints.M == "lu" or _is_blamed(tried):
+        step = _next_factors(facts, constraints, tried) or _cheapest(tried)
+        if step is not None or constraints.M == "lu":
             return step
     if _met_zero_pivot(tried) and facts.may_regularise:  # which needs no preconditioner
-        return Way.NONE
+        return Strategy.NONE
     if facts.is_sparse:
-        return _for_sparse(facts, wish, tried)
-    return _for_dear_products(facts, wish, tried)
+        return _for_sparse(facts, constraints, tried)
+    return _for_dear_products(facts, constraints, tried)
 
 
-def _for_sparse(facts: Facts, wish: Wish, tried: Tried) -> Way | Look | None:
-    """Nothing is looked at whose look alone would cost more than finishing with what works."""
+def _for_sparse(facts: Facts, constraints: Constraints, tried: Tried) -> Strategy | Probe | None:
+    """No probe is run that alone would cost more than finishing with what works."""
     costs, best = facts.costs, _cheapest(tried)
     finishing = math.inf if best is None else tried[best].cost
 
     is_quick = facts.is_small or costs.rough_lu <= costs.multigrid(is_dominant=True)
-    if is_quick and not facts.prefers_fronts and (factors := _next_factors(facts, wish, tried)):
+    if (
+        is_quick
+        and not facts.prefers_fronts
+        and (factors := _next_factors(facts, constraints, tried))
+    ):
         return factors
-    if Way.JACOBI not in tried and facts.has_diagonal and not facts.is_stiff:
-        return Way.JACOBI
+    if Strategy.JACOBI not in tried and facts.has_diagonal and not facts.is_stiff:
+        return Strategy.JACOBI
 
     is_dominant = facts.dominance <= tuning.DOMINANT
-    may_smooth = Way.MULTIGRID not in tried and facts.dominance <= tuning.SMOOTHED
+    may_smooth = Strategy.MULTIGRID not in tried and facts.dominance <= tuning.SMOOTHED
     multigrid = costs.multigrid(is_dominant) if may_smooth else math.inf
     if is_dominant and facts.is_solid and multigrid < min(finishing, costs.least_lu):
-        return Way.MULTIGRID
+        return Strategy.MULTIGRID
     if finishing <= min(costs.least_lu, multigrid):
         return best
 
-    factors = _next_factors(facts, wish, tried)
-    if isinstance(factors, Look):
+    factors = _next_factors(facts, constraints, tried)
+    if isinstance(factors, Probe):
         return factors
     lu = math.inf if factors is None else _cost(factors, facts, tried)
     if multigrid < min(finishing, lu):
-        return Way.MULTIGRID
+        return Strategy.MULTIGRID
     if _met_zero_pivot(tried):
         return factors if lu < finishing else best
     is_frontal = factors is not None and factors.is_frontal
-    if Way.ILU not in tried and not is_frontal and min(finishing, lu) > costs.patience:
-        return Way.ILU
+    if Strategy.ILU not in tried and not is_frontal and min(finishing, lu) > costs.patience:
+        return Strategy.ILU
     if lu < finishing:
         return factors
-    return best or _first_open(tried, Way.FULLEST_ILU, Way.POLYNOMIAL)
+    return best or _first_open(tried, Strategy.FULLEST_ILU, Strategy.POLYNOMIAL)
 
 
-def _next_factors(facts: Facts, wish: Wish, tried: Tried) -> Way | Look | None:
+def _next_factors(facts: Facts, constraints: Constraints, tried: Tried) -> Strategy | Probe | None:
     """The cheapest factorisation that fits, and has not failed."""
     if not facts.is_sparse:
-        return _first_open(tried, Way.DENSE_LU) if facts.is_dense else None
+        return _first_open(tried, Strategy.DENSE_LU) if facts.is_dense else None
     if (facts.prefers_fronts or _met_zero_pivot(tried)) and not facts.is_analysed:
-        return Look.ANALYSIS
+        return Probe.ANALYSIS
     if _met_zero_pivot(tried):  # these raise a zero pivot, and so serve for the range of A
-        candidates = [Way.DOUBLE_FRONTS]
-    elif not facts.prefers_fronts or facts.has_tiny_fronts or _failed(Way.DOUBLE_FRONTS, tried):
-        way = _first_open(tried, Way.SUPERLU, Way.PIVOTED)
-        if way is None or facts.is_small:
-            return way
-        candidates = [way]
-    elif wish.may_use_single and not _is_blamed(tried):
-        candidates = [Way.SINGLE_FRONTS, Way.DOUBLE_FRONTS]
+        candidates = [Strategy.DOUBLE_FRONTS]
+    elif (
+        not facts.prefers_fronts or facts.has_tiny_fronts or _failed(Strategy.DOUBLE_FRONTS, tried)
+    ):
+        strategy = _first_open(tried, Strategy.SUPERLU, Strategy.PIVOTED)
+        if strategy is None or facts.is_small:
+            return strategy
+        candidates = [strategy]
+    elif constraints.may_use_single and not _is_blamed(tried):
+        candidates = [Strategy.SINGLE_FRONTS, Strategy.DOUBLE_FRONTS]
     else:
-        candidates = [Way.DOUBLE_FRONTS]
-    prices = {way: _cost(way, facts, tried) for way in candidates}
+        candidates = [Strategy.DOUBLE_FRONTS]
+    prices = {strategy: _cost(strategy, facts, tried) for strategy in candidates}
     cheapest = min(prices, key=prices.__getitem__)
     return cheapest if prices[cheapest] < math.inf else None
 
 
-def _for_dear_products(facts: Facts, wish: Wish, tried: Tried) -> Way | Look | None:
+def _for_dear_products(
+    facts: Facts, constraints: Constraints, tried: Tried
+) -> Strategy | Probe | None:
     """For a dense matrix or an operator."""
     costs = facts.costs
-    otherwise = Way.DENSE_LU if facts.is_dense else Way.POLYNOMIAL
-    one_cycle = tuning.RESTART * costs.step(Way.NONE)
-    is_quick = facts.is_small or costs.building(Way.DENSE_LU) <= one_cycle
-    if facts.is_dense and is_quick and not wish.is_block:
-        return _first_open(tried, Way.DENSE_LU, Way.NONE)
-    if facts.mixes_columns or not wish.may_choose_block:
-        return _first_open(tried, Way.NONE, otherwise)
+    otherwise = Strategy.DENSE_LU if facts.is_dense else Strategy.POLYNOMIAL
+    one_cycle = tuning.RESTART * costs.step(Strategy.NONE)
+    is_quick = facts.is_small or costs.building(Strategy.DENSE_LU) <= one_cycle
+    if facts.is_dense and is_quick and not constraints.is_block:
+        return _first_open(tried, Strategy.DENSE_LU, Strategy.NONE)
+    if facts.mixes_columns or not constraints.may_choose_block:
+        return _first_open(tried, Strategy.NONE, otherwise)
     if facts.spectrum is None:
-        return Look.SPECTRUM
+        return Probe.SPECTRUM
     return _first_open(tried, suited(facts.spectrum, facts.n)[0] or otherwise, otherwise)
 
 
-def suited(spectrum: Spectrum, n: int) -> tuple[Way | None, str]:
+def suited(spectrum: SpectrumEstimate, n: int) -> tuple[Strategy | None, str]:
     """Which method needs no further preconditioner, if any; and why."""
     if spectrum.residual <= tuning.QUICK_POLYNOMIAL:
-        return Way.NONE, "one polynomial converges quickly"
+        return Strategy.NONE, "one polynomial converges quickly"
     if n <= tuning.SPANNED:
-        return Way.BLOCK, "A is small enough to span all its space"
+        return Strategy.BLOCK, "A is small enough to span all its space"
     if spectrum.outliers <= min(tuning.OUTLIER_SHARE * n, tuning.MOST_OUTLIERS):
         cluster = f"the eigenvalues cluster but for about {spectrum.outliers:.0f}"
-        return Way.BLOCK, f"{cluster}, which the columns can share"
+        return Strategy.BLOCK, f"{cluster}, which the columns can share"
     return None, "the eigenvalues are spread out"
 
 
-def last_resorts(facts: Facts, wish: Wish, tried: Tried) -> list[Way]:
-    """What still has a turn, once every way that was chosen has failed.
+def last_resorts(facts: Facts, constraints: Constraints, tried: Tried) -> list[Strategy]:
+    """What is still attempted, once every strategy that was chosen has failed.
 
     Those are the factorisation and the other preconditioner that gained fastest before they were
     given up. The plain method goes before them, since its steps are cheap, and again after them.
     """
-    if wish.is_fixed:
+    if constraints.is_fixed:
         return []
-    if wish.M == "lu" and not any(way.is_factorisation for way in tried):
+    if constraints.M == "lu" and not any(strategy.is_factorisation for strategy in tried):
         # None seems to fit. Let it say what it needs.
-        return [Way.DOUBLE_FRONTS if facts.prefers_fronts else Way.SUPERLU]
-    working = [way for way in tried if tried[way].works]
-    built = [way for way in tried if tried[way].was_built]
-    second_turns = []
-    if not any(way.is_factorisation for way in working):
-        second_turns += _fastest(tried, (way for way in built if way.is_factorisation))
+        return [Strategy.DOUBLE_FRONTS if facts.prefers_fronts else Strategy.SUPERLU]
+    working = [strategy for strategy in tried if tried[strategy].works]
+    built = [strategy for strategy in tried if tried[strategy].was_built]
+    second_attempts = []
+    if not any(strategy.is_factorisation for strategy in working):
+        second_attempts += _fastest(
+            tried, (strategy for strategy in built if strategy.is_factorisation)
+        )
     if not working:
-        others = (way for way in built if not way.is_factorisation and tried[way].rate < 1)
-        plain = (Way.NONE, Way.BLOCK, Way.KEPT)
-        second_turns += _fastest(tried, (way for way in others if way not in plain))
-    second_turns.sort(key=lambda way: tried[way].rate)
-    if wish.M == "lu":
-        return second_turns
-    return [Way.NONE, *second_turns, Way.NONE] if second_turns else [Way.NONE]
+        others = (
+            strategy
+            for strategy in built
+            if not strategy.is_factorisation and tried[strategy].rate < 1
+        )
+        plain = (Strategy.NONE, Strategy.BLOCK, Strategy.KEPT)
+        second_attempts += _fastest(
+            tried, (strategy for strategy in others if strategy not in plain)
+        )
+    second_attempts.sort(key=lambda strategy: tried[strategy].rate)
+    if constraints.M == "lu":
+        return second_attempts
+    return [Strategy.NONE, *second_attempts, Strategy.NONE] if second_attempts else [Strategy.NONE]
 
 
-def _fastest(tried: Tried, ways: Iterable[Way]) -> list[Way]:
-    """One way, or none."""
-    return sorted(ways, key=lambda way: tried[way].rate)[:1]
+def _fastest(tried: Tried, strategies: Iterable[Strategy]) -> list[Strategy]:
+    """One strategy, or none."""
+    return sorted(strategies, key=lambda strategy: tried[strategy].rate)[:1]
 
 
-def _cost(way: Way, facts: Facts, tried: Tried) -> float:
-    return tried[way].cost if way in tried else facts.costs.whole(way)
+def _cost(strategy: Strategy, facts: Facts, tried: Tried) -> float:
+    return tried[strategy].cost if strategy in tried else facts.costs.whole(strategy)
 
 
-def _works(way: Way, tried: Tried) -> bool:
-    return way in tried and tried[way].works
+def _works(strategy: Strategy, tried: Tried) -> bool:
+    return strategy in tried and tried[strategy].works
 
 
-def _failed(way: Way, tried: Tried) -> bool:
-    return way in tried and not tried[way].works
+def _failed(strategy: Strategy, tried: Tried) -> bool:
+    return strategy in tried and not tried[strategy].works
 
 
-def _first_open(tried: Tried, *ways: Way) -> Way | None:
-    return next((way for way in ways if not _failed(way, tried)), None)
+def _first_open(tried: Tried, *strategies: Strategy) -> Strategy | None:
+    return next((strategy for strategy in strategies if not _failed(strategy, tried)), None)
 
 
-def _cheapest(tried: Tried) -> Way | None:
-    working = [way for way in tried if tried[way].works and way is not Way.KEPT]
-    return min(working, key=lambda way: tried[way].cost, default=None)
+def _cheapest(tried: Tried) -> Strategy | None:
+    working = [
+        strategy for strategy in tried if tried[strategy].works and strategy is not Strategy.KEPT
+    ]
+    return min(working, key=lambda strategy: tried[strategy].cost, default=None)
 
 
 def _met_zero_pivot(tried: Tried) -> bool:

@@ -1,8 +1,8 @@
-"""What each way would cost, in seconds on the two cores where the rates below were measured.
+"""What each strategy would cost, in seconds on the two cores where the rates below were measured.
 
 Only ratios of costs decide anything, but for `tuning.PATIENCE`. The multifrontal costs rest on the
 exact counts of the analysis, and so does SuperLU's where there is one. The rates of the other
-preconditioners are with the rest of their records, in `ways.py`.
+preconditioners are with the rest of their records, in `strategies.py`.
 """
 
 import math
@@ -16,7 +16,7 @@ from ..multifrontal.ordering import has_metis
 from ..preconditioners.complete import Sparsity
 from ..preconditioners.frontal import factor_type
 from . import tuning
-from .strategies import Factoriser, Way
+from .strategies import Factoriser, Strategy
 
 ROW = 1e-9  # for one row of one column, in one pass over a block
 ENTRY = 0.08e-9  # for one entry of a sparse matrix and one column
@@ -37,8 +37,6 @@ DENSE = 1e-11  # for an operation in LAPACK
 
 
 class Costs:
-    has_scaled_rows = False  # for an older pickle
-
     def __init__(
         self,
         A: Operator,
@@ -58,42 +56,44 @@ class Costs:
         assert self._sparsity is not None
         return self._sparsity
 
-    def solving(self, way: Way, rate: float) -> float:
+    def solving(self, strategy: Strategy, rate: float) -> float:
         """The steps for all the columns, if each lowers the residual by the factor `rate`."""
         if not rate < 1:
             return math.inf
         steps = math.ceil(math.log(self.rtol) / math.log(max(rate, 1e-16)))
-        return steps * self.step(way)
+        return steps * self.step(strategy)
 
-    def step(self, way: Way) -> float:
-        products = (1 + way.traits.passes) * (ROW * self.n + ENTRY * self.nnz)
+    def step(self, strategy: Strategy) -> float:
+        products = (1 + strategy.traits.passes) * (ROW * self.n + ENTRY * self.nnz)
         gmres = self.weight * (self.columns + OVERHEAD) * (ROW * self.n + products)
-        if way.is_frontal:
-            return gmres + self._sweep(way, self.sparsity.analysis.fill)
-        if way.traits.factoriser is Factoriser.SUPERLU:
+        if strategy.is_frontal:
+            return gmres + self._sweep(strategy, self.sparsity.analysis.fill)
+        if strategy.traits.factoriser is Factoriser.SUPERLU:
             return gmres + self.weight * self.columns * 2 * ENTRY * self._superlu_counts()[1]
         if self.has_scaled_rows:
-            gmres *= way.traits.scaled_step
-        return 2 * gmres if way is Way.DENSE_LU else gmres
+            gmres *= strategy.traits.scaled_step
+        return 2 * gmres if strategy is Strategy.DENSE_LU else gmres
 
-    def whole(self, way: Way) -> float:
+    def whole(self, strategy: Strategy) -> float:
         """A factorisation and its solves. Infinite if it would not fit in the memory."""
-        if not self._fits(way):
+        if not self._fits(strategy):
             return math.inf
-        return self.building(way) + self.solving(way, SINGLE_STEP if way.traits.is_single else 0.0)
+        return self.building(strategy) + self.solving(
+            strategy, SINGLE_STEP if strategy.traits.is_single else 0.0
+        )
 
-    def building(self, way: Way) -> float:
-        if way.is_frontal:
-            return self._factorising(way, self.sparsity.analysis.work.sum())
-        if way.traits.factoriser is Factoriser.SUPERLU:
+    def building(self, strategy: Strategy) -> float:
+        if strategy.is_frontal:
+            return self._factorising(strategy, self.sparsity.analysis.work.sum())
+        if strategy.traits.factoriser is Factoriser.SUPERLU:
             return self._superlu_counts()[0]
-        if way is Way.DENSE_LU:
+        if strategy is Strategy.DENSE_LU:
             return float(DENSE * self.weight**2 * self.n**3)
-        return way.traits.set_up * self.weight * self.nnz
+        return strategy.traits.set_up * self.weight * self.nnz
 
     def multigrid(self, is_dominant: bool) -> float:
         steps = DOZEN_STEPS if is_dominant else MANY_STEPS
-        on_a_mesh = self.building(Way.MULTIGRID) + steps * self.step(Way.MULTIGRID)
+        on_a_mesh = self.building(Strategy.MULTIGRID) + steps * self.step(Strategy.MULTIGRID)
         return on_a_mesh * (MULTIGRID_WITH_HUBS if self.sparsity.has_hubs else 1)
 
     @property
@@ -112,10 +112,12 @@ class Costs:
             is_mesh = sparsity.is_flat or not sparsity.has_hubs
             analysis *= BY_DEGREE if is_mesh else BY_DEGREE_WITH_HUBS
         if sparsity.has_hubs:  # its factors may be of any size, but seldom cost less than this
-            return 2 * analysis + self.step(Way.NONE)
+            return 2 * analysis + self.step(Strategy.NONE)
         work = min(4.0 * self.n**2, 25 * sparsity.separator**3)  # as for a seven-point stencil
-        sweep = self._sweep(Way.SINGLE_FRONTS, 2.5 * work ** (2 / 3)) + self.step(Way.NONE)
-        return analysis + self._factorising(Way.SINGLE_FRONTS, work) + 2 * sweep
+        sweep = self._sweep(Strategy.SINGLE_FRONTS, 2.5 * work ** (2 / 3)) + self.step(
+            Strategy.NONE
+        )
+        return analysis + self._factorising(Strategy.SINGLE_FRONTS, work) + 2 * sweep
 
     @property
     def patience(self) -> float:
@@ -138,13 +140,13 @@ class Costs:
             return math.inf
         return self._superlu_seconds(work, fill)
 
-    def _factorising(self, way: Way, work: float) -> float:
-        sides = 1 if self.sparsity.scaling.is_symmetric else 2
-        precision = 1 if way.traits.is_single else 2
+    def _factorising(self, strategy: Strategy, work: float) -> float:
+        sides = 1 if self.sparsity.equilibration.is_symmetric else 2
+        precision = 1 if strategy.traits.is_single else 2
         return float(OPERATION * self.weight**2 * sides * precision * work)
 
-    def _sweep(self, way: Way, fill: float) -> float:
-        precision = 1 if way.traits.is_single else 2
+    def _sweep(self, strategy: Strategy, fill: float) -> float:
+        precision = 1 if strategy.traits.is_single else 2
         each_entry = self.weight * SWEEP[0] + self.weight**2 * SWEEP[1] * self.columns
         return precision * fill * each_entry
 
@@ -159,12 +161,15 @@ class Costs:
     def _superlu_seconds(self, work: float, fill: float) -> float:
         return float(self.weight * (self.weight * SUPERLU[0] * work + SUPERLU[1] * fill))
 
-    def _fits(self, way: Way) -> bool:
+    def _fits(self, strategy: Strategy) -> bool:
         room = tuning.MEMORY_SHARE * memory.available()
-        if way.is_frontal:
-            dtype = factor_type(self.sparsity.A, way.traits.is_single)
-            return self.sparsity.analysis.memory(dtype, self.sparsity.scaling.is_symmetric) <= room
-        if way is Way.DENSE_LU:
+        if strategy.is_frontal:
+            dtype = factor_type(self.sparsity.A, strategy.traits.is_single)
+            return (
+                self.sparsity.analysis.memory(dtype, self.sparsity.equilibration.is_symmetric)
+                <= room
+            )
+        if strategy is Strategy.DENSE_LU:
             return bool(2 * np.dtype(float).itemsize * self.weight * self.nnz <= room)
         fill = self._superlu_counts()[1]
         return fill < 2**31 and self.weight * SUPERLU_BYTES * fill <= room

@@ -9,14 +9,14 @@ from ..._support.checks import Matrix
 from ..._support.operators import Operator, OperatorLike, as_operator, is_function
 from ..._support.runtime import forks
 from ..._support.runtime.monitor import Monitor
-from ...gmres.columns import Batches
+from ...gmres.columns import ColumnBatches
+from ...gmres.preconditioning import as_preconditioner
 from ...gmres.system import System, product_counter, with_columns_known
 from ...result import Result
 from ..multifrontal import Analysis
-from ..preconditioners import as_preconditioner
 from ..preconditioners.base import conjugated, entries
 from . import tuning
-from .attempt import Attempt
+from .attempt import Attempts
 from .facts import Facts
 from .search import Search
 from .settings import Settings
@@ -47,7 +47,7 @@ class Engine:
         """Set up now, unless that takes a block to try a function on."""
         if not (is_function(self.A) or is_function(self.settings.M)):
             self.search = self.search or self._new_search(as_operator("A", self.A), self.settings)
-            next(self.search.turns(progress=self.settings.progress))
+            self.search.first_setup(shows_bar=self.settings.progress)
         return self
 
     def solve(
@@ -55,7 +55,7 @@ class Engine:
         B: Matrix,
         X0: Matrix | None,
         settings: Settings,
-        wants_verdict: bool = True,
+        wants_accuracy: bool = True,
         conjugate: bool = False,
     ) -> Result:
         monitor = Monitor(settings.callback, settings.record_true_residuals, settings.progress)
@@ -69,17 +69,17 @@ class Engine:
                 start = None if system.X0 is None else system.X0.conj()
                 system = replace(system, B=system.B.conj(), X0=start)
 
-            M = next(search.turns(system.B.shape[1], settings.progress)).M
+            M = search.first_setup(system.B.shape[1], settings.progress).M
             system = replace(system, A=search.facts.A.counted_apart(), M=M, rows=search.facts.rows)
-            batches, longest = Batches(system, options), options.restart
+            batches, longest = ColumnBatches(system, options), options.restart
             if settings.restart is None:
                 longest = min(tuning.LONG_RESTART, batches.longest_restart)
                 options = replace(options, restart=min(tuning.RESTART, longest))
 
             def solve_batch(batch: System) -> Result:
                 limited = replace(options, maxiter=monitor.steps + options.step_limit(len(batch.B)))
-                attempt = Attempt(batch, search, limited, monitor, longest, settings.wants_sketch)
-                return attempt.solve(wants_verdict)
+                attempts = Attempts(batch, search, limited, monitor, longest, settings.wants_sketch)
+                return attempts.solve(wants_accuracy)
 
             result = batches.solve(solve_batch)
             self.solved[0] += system.B.shape[1]
@@ -99,8 +99,8 @@ class Engine:
             operator = as_operator("A", A)
             checks.square("A", operator.shape, earlier.facts.n, of="the earlier A")
             engine.search = engine._new_search(operator, settings, self._analysis)
-            if earlier.latest is not None and not conjugate:
-                engine.search.keep(earlier.latest)
+            if earlier.held is not None and not conjugate:
+                engine.search.keep(earlier.held)
         return engine.prepared()
 
     def transposed(self) -> "Engine":
@@ -122,7 +122,7 @@ class Engine:
         engine = Engine(A, replace(settings, M=M), self.columns, self.guess)
         engine.solved = self.solved
         engine.search = engine._new_search(A, engine.settings, self._analysis)
-        if engine.settings.wish != settings.wish:
+        if engine.settings.constraints != settings.constraints:
             engine.search.notes.append("M has no transpose, so a preconditioner was chosen.")
         elif search is not None:
             engine.search.adopt(search)
@@ -135,13 +135,13 @@ class Engine:
     def _search_for(self, system: System, settings: Settings, conjugate: bool) -> Search:
         """Ours, unless this call's options ask for another set-up."""
         has_own_M = not isinstance(settings.M, str) and settings.M is not self.settings.M
-        is_usual = settings.wish == self.settings.wish and not has_own_M
+        is_usual = settings.constraints == self.settings.constraints and not has_own_M
         if self.search is not None and is_usual:
             return self.search
         if conjugate and has_own_M:
             given = as_preconditioner(settings.M, system.A, system.B)
             settings = replace(settings, M=given and conjugated(given))
-        is_choosing = settings.wish.M == "auto" or settings.method == "block"
+        is_choosing = settings.constraints.M == "auto" or settings.method == "block"
         A = with_columns_known(system.A, system.B) if is_choosing else system.A
         search = self._new_search(A, settings, self._analysis, system.B)
         if is_usual:
@@ -156,10 +156,10 @@ class Engine:
         B: np.ndarray | None = None,
     ) -> Search:
         like = np.zeros((A.shape[0], 1)) if B is None else B
-        if settings.wish.M == "lu" and A.matrix is None:
+        if settings.constraints.M == "lu" and A.matrix is None:
             entries(A, "lu")  # which says why not
         given = None if isinstance(settings.M, str) else as_preconditioner(settings.M, A, like)
         if settings.method == "block":
             given = System(A, like, None, given, like.shape).for_blocks(settings.flexible).M
         facts = Facts(A, self.columns or self.guess or like.shape[1], settings.rtol, analysis)
-        return Search(facts, settings.wish, given)
+        return Search(facts, settings.constraints, given)

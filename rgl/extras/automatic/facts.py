@@ -1,4 +1,4 @@
-"""What is known of A. A cheap fact is computed when it is asked for; a dear one takes a `Look`."""
+"""What is known of A. A cheap fact is computed when it is asked for; a dear one takes a `Probe`."""
 
 from enum import Enum, auto
 
@@ -18,13 +18,13 @@ from . import probes, tuning
 from .costs import Costs
 
 
-class Look(Enum):
+class Probe(Enum):
     ANALYSIS = auto()  # of the pattern, which gives the exact cost of the multifrontal factors
     SPECTRUM = auto()
 
 
 class Facts:
-    spectrum: probes.Spectrum | None = None
+    spectrum: probes.SpectrumEstimate | None = None
 
     def __init__(
         self, A: Operator, columns: int, rtol: float, earlier: Analysis | None = None
@@ -47,8 +47,8 @@ class Facts:
     def is_analysed(self) -> bool:
         return self.known_analysis is not None
 
-    def look(self, look: Look) -> None:
-        if look is Look.ANALYSIS:
+    def run(self, probe: Probe) -> None:
+        if probe is Probe.ANALYSIS:
             self.costs.sparsity.analysed()
         else:
             self.spectrum = probes.spectrum(self.A, None)

@@ -141,16 +141,16 @@ def rate_of(history: np.ndarray) -> float:
     return float(np.nan_to_num(history[-1] / history[0], nan=1) ** (1 / (len(history) - 1)))
 
 
-class Spectrum(NamedTuple):
+class SpectrumEstimate(NamedTuple):
     residual: float  # of GMRES after `tuning.SPECTRUM_STEPS`
     outliers: float  # eigenvalues outside the main cluster
 
 
-def spectrum(A: Operator, M: Operator | None) -> Spectrum:
+def spectrum(A: Operator, M: Operator | None) -> SpectrumEstimate:
     """A random vector weighs all directions alike, and Arnoldi gives a quadrature rule for it."""
     n = A.shape[0]
     if n == 0:
-        return Spectrum(0.0, 0.0)
+        return SpectrumEstimate(0.0, 0.0)
     if M is not None:
         dtype, inner = np.result_type(A.dtype, M.dtype), A
 
@@ -160,7 +160,7 @@ def spectrum(A: Operator, M: Operator | None) -> Spectrum:
         A = ForeignOperator("A", product, n, dtype, by_columns=True)
     H = gl_arnoldi(A, np.random.default_rng(0).standard_normal(n), min(tuning.SPECTRUM_STEPS, n)).H
     if not np.isfinite(H).all() or not H.any():
-        return Spectrum(0.0, 0.0)  # the solve itself will say what is wrong
+        return SpectrumEstimate(0.0, 0.0)  # the solve itself will say what is wrong
     H, first = H / abs(H).max(), np.eye(len(H))[0]
 
     def share_outside(centre: complex) -> float:
@@ -169,4 +169,4 @@ def spectrum(A: Operator, M: Operator | None) -> Spectrum:
         return float(np.sum(abs(directions[is_outside, 0]) ** 2))
 
     residual = np.linalg.norm(first - H @ np.linalg.lstsq(H, first)[0])
-    return Spectrum(float(residual), n * min(map(share_outside, np.linalg.eigvals(H[:-1]))))
+    return SpectrumEstimate(float(residual), n * min(map(share_outside, np.linalg.eigvals(H[:-1]))))

@@ -1,9 +1,13 @@
-"""The loop: ask what to try, build it, try it on one column, record that, and ask again."""
+"""What has been learnt of one matrix, and so which strategy to attempt next.
+
+Threads share a search, and take its lock to ask for a set-up or to give one up. It has three
+things to keep: the `tried` strategies, the one preconditioner that is `held`, and the set-up that
+is `chosen`. That last is the answer of `choice.choose`, and is dropped when the others change.
+"""
 
 import math
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,68 +16,78 @@ from ..._support.runtime import forks
 from ..multifrontal import LostPivots
 from . import probes, trials, tuning
 from .accuracy import Sensitivity
-from .building import Request
-from .choice import Wish, choose, last_resorts, suited
-from .facts import Facts, Look
-from .strategies import Trial, Way
+from .building import Request, build
+from .choice import Constraints, choose, last_resorts, suited
+from .facts import Facts, Probe
+from .strategies import Strategy, Trial
 
 
 @dataclass(frozen=True)
 class Setup:
-    """A way, ready for use. A solve holds on to one, whatever other threads do meanwhile."""
+    """A strategy, ready for use. A solve holds on to one, whatever other threads do meanwhile."""
 
-    way: Way
+    strategy: Strategy
     M: Operator | None
-    built_as: Way  # which differs from `way` for one that is kept
+    built_as: Strategy  # which differs from `strategy` for one that is kept
     block: bool = False
     is_last: bool = False  # it is the user's own, or a last resort, and so is never given up
-    is_awaited: bool = False  # a last resort that must leave steps for those after it
+    is_repeated: bool = False  # a last resort that comes again, and must leave steps for others
     reasons: tuple[str, ...] = ()
 
 
-class Search:
-    """What has been learnt of one matrix, and the one preconditioner that is held for it."""
+@dataclass
+class Progress:
+    """How far one solve has come. It is that solve's own."""
 
-    def __init__(self, facts: Facts, wish: Wish, given: Operator | None = None) -> None:
-        self.facts, self.wish, self.given = facts, wish, given
-        self.tried: dict[Way, Trial] = {}
+    used: set[Strategy] = field(default_factory=set)
+    resorts: list[Strategy] | None = None  # those that are left, once the choices have run out
+
+
+class Search:
+    def __init__(
+        self, facts: Facts, constraints: Constraints, given: Operator | None = None
+    ) -> None:
+        self.facts, self.constraints, self.given = facts, constraints, given
+        self.tried: dict[Strategy, Trial] = {}
         self.notes: list[str] = []
         self.sensitivity: Sensitivity | None = None
-        self.latest: Setup | None = None  # only one is held, since factors are large
-        self._is_settled = False  # is `latest` what would be chosen?
+        self.held: Setup | None = None  # only one, since factors are large
+        self.chosen: Setup | None = None
         self._lock = forks.Lock()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=forks.Lock())  # an older pickle has none
-
-    def turns(self, width: int = 1, progress: bool = False) -> Iterator[Setup]:
-        """The ways for one solve to take in turn, for blocks of that `width`.
-
-        Before it asks for the next, the solve must `give_up` the one that it has.
-        """
-        request = Request(self.facts, self.given, self.wish.is_fixed, width, progress)
-        had: set[Way] = set()
-        while (setup := self._chosen(had, request)) is not None:
-            yield setup
-            had.add(self._on_trial(setup))
+    def next_setup(self, progress: Progress, width: int, shows_bar: bool) -> Setup | None:
+        """For blocks of that `width`: the best that the solve has not used, or a last resort."""
+        request = Request(self.facts, self.given, self.constraints.is_fixed, width, shows_bar)
         with self._lock():
-            resorts = last_resorts(self.facts, self.wish, self.tried)
-        while resorts:
-            way, *resorts = resorts
-            yield replace(self._resort(way, request), is_awaited=way in resorts)
+            if progress.resorts is None:
+                if (setup := self._best(progress.used, request)) is not None:
+                    progress.used.add(self._on_trial(setup))
+                    return setup
+                progress.resorts = last_resorts(self.facts, self.constraints, self.tried)
+            if not progress.resorts:
+                return None
+            strategy = progress.resorts.pop(0)
+            return replace(
+                self._resort(strategy, request), is_repeated=strategy in progress.resorts
+            )
+
+    def first_setup(self, width: int = 1, shows_bar: bool = False) -> Setup:
+        setup = self.next_setup(Progress(), width, shows_bar)
+        assert setup is not None
+        return setup
 
     def give_up(self, setup: Setup, step: int, rate: float, blames_A: bool) -> None:
         """A solve has stalled with it, after lowering the residual by the factor `rate` a step."""
         with self._lock():
-            if setup.is_last or setup is not self.latest:  # another thread may have moved on
+            if setup.is_last or setup is not self.chosen:  # another thread may have moved on
                 return
-            way = self._on_trial(setup)
-            if blames_A and way in self.tried:  # it may still serve for another B
-                self._record(way, replace(self.tried[way], blames_A=True, note=None))
+            strategy = self._on_trial(setup)
+            if blames_A and strategy in self.tried:  # it may still serve for another B
+                self._record(strategy, replace(self.tried[strategy], blames_A=True, note=None))
             else:
-                name = Way.BLOCK.words if setup.block else way.words
+                name = Strategy.BLOCK.words if setup.block else strategy.words
                 note = f"At step {step} the solve with {name} stalled."
-                self._record(way, Trial(rate=rate, note=note))
+                self._record(strategy, Trial(rate=rate, note=note))
 
     def learn(self, sensitivity: Sensitivity | None) -> None:
         """What a better preconditioner finds replaces what was known, unless it finds nothing."""
@@ -81,109 +95,137 @@ class Search:
             self.sensitivity = sensitivity
 
     def keep(self, earlier: Setup) -> None:
-        """Try an earlier matrix's preconditioner."""
-        A, M, way = self.facts.A, earlier.M, earlier.built_as
-        if M is None or not way.is_dear_to_build or not trials.can_price(way, self.facts):
+        """Try an earlier matrix's preconditioner, before this search is shared."""
+        A, M, strategy = self.facts.A, earlier.M, earlier.built_as
+        if M is None or not strategy.is_dear_to_build or not trials.can_price(strategy, self.facts):
             return
         if np.result_type(A.dtype, M.dtype) == A.dtype:  # or X would come out complex
-            self._record(Way.KEPT, trials.of_an_earlier(way, M, self.facts))
-            self.latest = Setup(Way.KEPT, M, way)
+            self._record(Strategy.KEPT, trials.of_an_earlier(strategy, M, self.facts))
+            self.held = Setup(Strategy.KEPT, M, strategy)
 
     def adopt(self, other: "Search") -> None:
         """Take over what the search for Aᵀ has found, as far as it can be transposed."""
         with other._lock():
-            setup, known = other.latest, other.sensitivity
-            M = None if setup is None or setup.M is None else setup.M.transposed()
-            if setup is None or M is None or setup.way not in other.tried:
+            held, known = other.held, other.sensitivity
+            M = None if held is None or held.M is None else held.M.transposed()
+            if held is None or M is None or held.strategy not in other.tried:
                 return
-            self.tried = {way: replace(x, sensitivity=None) for way, x in other.tried.items()}
-            self.notes = list(other.notes)
-            self.latest, self._is_settled = replace(setup, M=M), other._is_settled
+            self.tried, self.notes = dict(other.tried), list(other.notes)
+            self.held = replace(held, M=M)
+            self.chosen = other.chosen and replace(other.chosen, M=M)
         is_unscaled = self.facts.rows is None and other.facts.rows is None
         if is_unscaled and known is not None and not known.is_singular:
             self.learn(known)  # ‖A⁻ᵀ‖ is ‖A⁻¹‖
 
-    def _record(self, way: Way, trial: Trial) -> None:
-        self.tried[way], self._is_settled = trial, False
+    def state(self) -> dict[str, Any]:
+        """Its part of a Solver's pickle. It names none of the classes in this folder."""
+        with self._lock():
+            facts, held = self.facts, self.held
+            return {
+                "A": facts.A,
+                "given": self.given,
+                "columns": facts.columns,
+                "analysis": facts.known_analysis,
+                "has_earlier_analysis": facts.has_earlier_analysis,
+                "spectrum": facts.spectrum and tuple(facts.spectrum),
+                "tried": {strategy.name: vars(trial) for strategy, trial in self.tried.items()},
+                "notes": list(self.notes),
+                "sensitivity": self.sensitivity and vars(self.sensitivity),
+                "held": held and (held.strategy.name, held.M, held.built_as.name),
+            }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], constraints: Constraints, rtol: float) -> Self:
+        facts = Facts(state["A"], state["columns"], rtol, state["analysis"])
+        facts.has_earlier_analysis = state["has_earlier_analysis"]
+        facts.spectrum = state["spectrum"] and probes.SpectrumEstimate(*state["spectrum"])
+        search = cls(facts, constraints, state["given"])
+        search.tried = {Strategy[name]: Trial(**trial) for name, trial in state["tried"].items()}
+        search.notes = list(state["notes"])
+        search.sensitivity = state["sensitivity"] and Sensitivity(**state["sensitivity"])
+        if state["held"] is not None:
+            strategy, M, built_as = state["held"]
+            search.held = Setup(Strategy[strategy], M, Strategy[built_as])
+        return search
+
+    def _record(self, strategy: Strategy, trial: Trial) -> None:
+        self.tried[strategy], self.chosen = replace(trial, sensitivity=None), None
         self.notes += [trial.note] if trial.note else []
         self.learn(trial.sensitivity)
 
-    def _chosen(self, had: Collection[Way], request: Request) -> Setup | None:
-        """The way that is best now, unless this solve has `had` it, or there is none."""
-        with self._lock():
-            while not self._is_settled:
-                step = choose(self.facts, self.wish, self.tried)
-                if isinstance(step, Look):
-                    self.facts.look(step)
-                elif step is None or step in had:
-                    return None
-                elif step not in self.tried:
-                    self._record(step, self._trial(step, request))
-                else:
-                    self.latest = self._with_method(self._held(step, request))
-                    self._is_settled = True
-            assert self.latest is not None
-            return None if self._on_trial(self.latest) in had else self.latest
+    def _best(self, used: set[Strategy], request: Request) -> Setup | None:
+        """Ask what to do, and do it, until the answer is a strategy that has passed its trial."""
+        while self.chosen is None:
+            step = choose(self.facts, self.constraints, self.tried)
+            if isinstance(step, Probe):
+                self.facts.run(step)
+            elif step is None or step in used:
+                return None
+            elif step not in self.tried:
+                self._record(step, self._trial(step, request))
+            else:
+                self.chosen = self._with_method(self._hold(step, request))
+        return None if self._on_trial(self.chosen) in used else self.chosen
 
-    def _resort(self, way: Way, request: Request) -> Setup:
-        with self._lock():
-            setup = Setup(way, None, way) if way is Way.NONE else self._held(way, request)
-            reasons = self._reasons(way) if way.is_factorisation else ()
-            return replace(setup, block=self.wish.is_block, is_last=True, reasons=reasons)
+    def _resort(self, strategy: Strategy, request: Request) -> Setup:
+        is_plain = strategy is Strategy.NONE  # which leaves the preconditioner that is held
+        setup = Setup(strategy, None, strategy) if is_plain else self._hold(strategy, request)
+        reasons = self._reasons(strategy) if strategy.is_factorisation else ()
+        return replace(setup, block=self.constraints.is_block, is_last=True, reasons=reasons)
 
-    def _held(self, way: Way, request: Request) -> Setup:
+    def _hold(self, strategy: Strategy, request: Request) -> Setup:
         """It is built, unless it is the one that is held."""
-        if self.latest is None or self.latest.way is not way:
-            self.latest, self._is_settled = None, False  # frees its memory first
-            self.latest = Setup(way, way.traits.build(request), way)
-        return self.latest
+        if self.held is None or self.held.strategy is not strategy:
+            self.held = self.chosen = None  # frees its memory first
+            self.held = Setup(strategy, build(strategy, request), strategy)
+        return self.held
 
-    def _trial(self, way: Way, request: Request) -> Trial:
-        if way.traits.is_single and self.facts.costs.whole(Way.DOUBLE_FRONTS) < math.inf:
+    def _trial(self, strategy: Strategy, request: Request) -> Trial:
+        if strategy.traits.is_single and self.facts.costs.whole(Strategy.DOUBLE_FRONTS) < math.inf:
             request = replace(request, most_lost=tuning.MOST_LOST_PIVOTS)
         try:
-            M = self._held(way, request).M
+            M = self._hold(strategy, request).M
         except LostPivots:
-            return Trial(was_built=False, note=f"Gave up {way.words}: its pivots cancel.")
+            return Trial(was_built=False, note=f"Gave up {strategy.words}: its pivots cancel.")
         except (ValueError, MemoryError) as error:
-            if self.wish.M != "auto":
+            if self.constraints.M != "auto":
                 raise
             return trials.of_a_refusal(error)
-        if self.wish.is_fixed or not way.traits.trial_steps:
+        if self.constraints.is_fixed or not strategy.traits.trial_steps:
             return Trial(0.0)
-        return trials.of_a_new(way, M, self.facts)
+        return trials.of_a_new(strategy, M, self.facts)
 
-    def _on_trial(self, setup: Setup) -> Way:
+    def _on_trial(self, setup: Setup) -> Strategy:
         """What is given up if it stalls. Under the user's own M, that can only be block GMRES."""
-        return Way.BLOCK if setup.block and not self.wish.is_block else setup.way
+        return Strategy.BLOCK if setup.block and not self.constraints.is_block else setup.strategy
 
     def _with_method(self, setup: Setup) -> Setup:
         """Global or block GMRES."""
-        way, reasons = setup.way, self._reasons(setup.way)
-        block = self.wish.is_block or way is Way.BLOCK
-        is_last = self.wish.is_fixed and way is not Way.KEPT
-        if is_last and Way.BLOCK not in self.tried and self._may_try_block(setup.M):
+        strategy, reasons = setup.strategy, self._reasons(setup.strategy)
+        block = self.constraints.is_block or strategy is Strategy.BLOCK
+        is_last = self.constraints.is_fixed and strategy is not Strategy.KEPT
+        if is_last and Strategy.BLOCK not in self.tried and self._may_try_block(setup.M):
             suiting, why = suited(probes.spectrum(self.facts.A, setup.M), self.facts.n)
-            block, is_last = suiting is Way.BLOCK, suiting is not Way.BLOCK
+            block, is_last = suiting is Strategy.BLOCK, suiting is not Strategy.BLOCK
             reasons = (f"Chose {'block' if block else 'global'} GMRES: {why}.",)
         return replace(setup, block=block, is_last=is_last, reasons=reasons)
 
     def _may_try_block(self, M: Operator | None) -> bool:
         facts = self.facts
-        is_open = self.wish.may_choose_block and not (facts.is_sparse or facts.mixes_columns)
+        is_open = self.constraints.may_choose_block and not (facts.is_sparse or facts.mixes_columns)
         return is_open and (M is None or (M.by_columns and not M.is_exact))
 
-    def _reasons(self, way: Way) -> tuple[str, ...]:
+    def _reasons(self, strategy: Strategy) -> tuple[str, ...]:
         facts, reasons = self.facts, []
-        if self.wish.M == "auto" and facts.mixes_columns:
+        if self.constraints.M == "auto" and facts.mixes_columns:
             reasons.append("Chose global GMRES: A is a function that mixes columns.")
-        elif self.wish.M == "auto" and facts.spectrum is not None:
-            name = "global GMRES" if way is Way.NONE else way.words
+        elif self.constraints.M == "auto" and facts.spectrum is not None:
+            name = "global GMRES" if strategy is Strategy.NONE else strategy.words
             reasons.append(f"Chose {name}: {suited(facts.spectrum, facts.n)[1]}.")
-        if way.is_frontal and facts.has_earlier_analysis:
-            reasons.append(f"Used {way.words}, on the earlier analysis.")
-        elif way.is_factorisation:
-            reasons.append(f"Used {way.words}.")
-        elif way in (Way.ILU, Way.FULLEST_ILU) and self.wish.M == "auto":
+        if strategy.is_frontal and facts.has_earlier_analysis:
+            reasons.append(f"Used {strategy.words}, on the earlier analysis.")
+        elif strategy.is_factorisation:
+            reasons.append(f"Used {strategy.words}.")
+        elif strategy in (Strategy.ILU, Strategy.FULLEST_ILU) and self.constraints.M == "auto":
             reasons.append("Passed over LU: its factors would be too large, or take too long.")
         return tuple(reasons)

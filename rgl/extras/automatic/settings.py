@@ -1,37 +1,25 @@
 """The options of `solve` and `Solver`, checked once."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypedDict
+from typing import Any, Self
 
 from ..._support import checks
 from ..._support.runtime.monitor import Callback
-from ...gmres.options import Options
+from ...gmres.options import Options, SharedKeywords
+from ...gmres.preconditioning import PreconditionerLike
 from ...sketches import DEFAULT_KIND, KINDS, SketchLike, as_sketch, is_recipe, safe_size
-from ..preconditioners import NAMES, PreconditionerLike
+from ..preconditioners import NAMES
 from . import tuning
-from .choice import Wish
+from .choice import Constraints
 
 METHODS = ("auto", "rgl", "gl", "block")
 
 
-class Keywords(TypedDict, total=False):
+class Keywords(SharedKeywords, total=False):
     """As in `rgl.solve`."""
 
-    rtol: float
-    atol: float
-    M: PreconditionerLike
     method: str
-    restart: int | None
-    maxiter: int | None
-    sketch: SketchLike
-    sketch_size: int | None
     precision: str
-    rng: checks.Seed
-    callback: Callback | None
-    record_true_residuals: bool
-    progress: bool
-    flexible: bool
-    orthogonalise: str
 
 
 @dataclass(frozen=True)
@@ -53,7 +41,7 @@ class Settings:
     orthogonalise: str = "auto"
 
     def overridden(self, keywords: Any) -> Self:
-        if unknown := keywords.keys() - Keywords.__annotations__:
+        if unknown := keywords.keys() - vars(self):
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         settings = replace(self, **keywords)
         settings.options().checked()
@@ -74,8 +62,8 @@ class Settings:
         return self.method == "rgl" or (self.method != "gl" and has_said_which)
 
     @property
-    def wish(self) -> Wish:
-        return Wish(
+    def constraints(self) -> Constraints:
+        return Constraints(
             M=self.M if isinstance(self.M, str) else "given",
             may_choose_block=self.method == "auto" and not (self.wants_sketch or self.flexible),
             may_use_single=self.precision == "auto",

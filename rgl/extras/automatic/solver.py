@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any, Unpack
 
+from ..._compat import pickles
 from ..._support import checks
 from ..._support.checks import Matrix
 from ..._support.operators import OperatorLike, copied
 from ..._support.runtime.monitor import Callback
+from ...gmres.preconditioning import PreconditionerLike
 from ...result import Result, reported
 from ...sketches import DEFAULT_KIND, SketchLike
-from ..preconditioners import PreconditionerLike
 from . import tuning
 from .engine import Engine
+from .search import Search
 from .settings import Keywords, Settings
-from .strategies import Way
+from .strategies import Strategy
+
+STATE_VERSION = 1  # of a Solver's pickle
 
 
 def solve(
@@ -49,7 +52,7 @@ def solve(
     M
         "auto" chooses between LU, multigrid, ILU, Jacobi and a polynomial by their estimated
         costs and a trial on one column, and moves on when one stalls. It fails only after
-        a factorisation, if one fits, and plain GMRES have had their turns. Anything else is kept
+        a factorisation, if one fits, and plain GMRES have been tried. Anything else is kept
         throughout; None is no preconditioner.
     method
         "rgl", "gl", "block", or "auto". That sketches where n is large enough to gain by it,
@@ -117,21 +120,35 @@ class Solver:
         search = self._engine.search
         if search is None:
             return "<Solver that will be set up by its first solve>"
-        way = Way.NONE if search.latest is None else search.latest.way
-        return f"<Solver of order {search.facts.n}, with {way.words}>"
+        strategy = Strategy.NONE if search.held is None else search.held.strategy
+        return f"<Solver of order {search.facts.n}, with {strategy.words}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        engine = self._engine
+        return {
+            "version": STATE_VERSION,
+            "is_conjugated": self._is_conjugated,
+            "A": engine.A,
+            "columns": engine.columns,
+            "guess": engine.guess,
+            "solved": engine.solved,
+            "options": vars(engine.settings),
+            "search": engine.search and engine.search.state(),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A Solver that was pickled before it had an engine holds the engine's parts itself."""
-        if "_engine" not in state:
-            engine = Engine(state["_A"], state["_settings"], state["_columns"], state["_expected"])
-            engine.search, engine.solved = state["_search"], state["_solved"]
-            known = engine.search and engine.search.sensitivity
-            if known and known.null_space is not None:  # it lacks that of Aᴴ
-                engine.search.sensitivity = None
-            state = {"_engine": engine, "_is_conjugated": state["_is_conjugated"]}
-        vars(self).update(state)
+        if "version" not in state:
+            state = pickles.solver_state(state)
+        if state["version"] > STATE_VERSION:
+            raise ValueError(f"a Solver of format version {state['version']} needs a later rgl")
+        settings = Settings(**state["options"])
+        engine = Engine(state["A"], settings, state["columns"], state["guess"])
+        engine.solved = state["solved"]
+        if state["search"] is not None:
+            engine.search = Search.from_state(state["search"], settings.constraints, settings.rtol)
+        self._engine, self._is_conjugated = engine, state["is_conjugated"]
 
     def _around(self, engine: Engine, is_conjugated: bool) -> Solver:
-        solver = copy.copy(self)
-        solver._engine, solver._is_conjugated = engine, is_conjugated
+        solver = object.__new__(type(self))
+        vars(solver).update(vars(self), _engine=engine, _is_conjugated=is_conjugated)
         return solver

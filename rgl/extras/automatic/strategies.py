@@ -1,16 +1,11 @@
-"""The ways in which a system can be solved, with one record for each; and the record of a trial."""
+"""The strategies for solving a system, with one record for each; and the record of a trial."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import partial
-from typing import Self
 
-from ..._support.operators import Operator
-from . import building, tuning
+from . import tuning
 from .accuracy import Sensitivity
-from .building import Request
 
 
 class Factoriser(Enum):
@@ -21,10 +16,9 @@ class Factoriser(Enum):
 
 @dataclass(frozen=True)
 class Traits:
-    """All that the search knows of a way."""
+    """All that the search knows of a strategy."""
 
     words: str  # for the notes
-    build: Callable[[Request], Operator | None]
     name: str | None = None  # by which M asks for it
     factoriser: Factoriser | None = None  # of a complete factorisation
     is_single: bool = False  # in precision
@@ -36,47 +30,22 @@ class Traits:
     scaled_step: float = 1.0  # times as long if rows are scaled, which rules out single precision
 
 
-class Way(Enum):
+class Strategy(Enum):
     """Each is a preconditioner for global GMRES, but for `BLOCK`."""
 
-    NONE = Traits("no preconditioner", building.nothing, trial_steps=0)
-    BLOCK = Traits("block GMRES", building.nothing, trial_steps=0)
-    GIVEN = Traits("the preconditioner that was given", building.given, "given", trial_steps=0)
-    KEPT = Traits("the preconditioner of the earlier matrix", building.nothing)
+    NONE = Traits("no preconditioner", trial_steps=0)
+    BLOCK = Traits("block GMRES", trial_steps=0)
+    GIVEN = Traits("the preconditioner that was given", "given", trial_steps=0)
+    KEPT = Traits("the preconditioner of the earlier matrix")
     JACOBI = Traits(
-        "the jacobi preconditioner",
-        partial(building.from_entries, "jacobi"),
-        "jacobi",
-        slowest=tuning.SLOWEST_JACOBI,
-        is_weak=True,
+        "the jacobi preconditioner", "jacobi", slowest=tuning.SLOWEST_JACOBI, is_weak=True
     )
-    MULTIGRID = Traits(
-        "the amg preconditioner",
-        partial(building.from_entries, "amg"),
-        "amg",
-        passes=6,
-        set_up=0.5e-6,
-        scaled_step=2.0,
-    )
-    ILU = Traits(
-        "the ilu preconditioner",
-        partial(building.from_entries, "ilu"),
-        "ilu",
-        passes=12,
-        set_up=5e-6,
-    )
-    FULLEST_ILU = Traits(
-        "the most complete ilu preconditioner that fits",
-        building.fullest_ilu,
-        passes=12,
-        set_up=5e-6,
-    )
-    POLYNOMIAL = Traits(
-        "the polynomial preconditioner", building.polynomial, "polynomial", trial_steps=0
-    )
+    MULTIGRID = Traits("the amg preconditioner", "amg", passes=6, set_up=0.5e-6, scaled_step=2.0)
+    ILU = Traits("the ilu preconditioner", "ilu", passes=12, set_up=5e-6)
+    FULLEST_ILU = Traits("the most complete ilu preconditioner that fits", passes=12, set_up=5e-6)
+    POLYNOMIAL = Traits("the polynomial preconditioner", "polynomial", trial_steps=0)
     SINGLE_FRONTS = Traits(
         "the multifrontal factorisation in single precision",
-        partial(building.fronts, single=True),
         factoriser=Factoriser.FRONTS,
         is_single=True,
         trial_steps=tuning.FACTOR_TRIAL_STEPS,
@@ -84,28 +53,15 @@ class Way(Enum):
         is_weak=True,
     )
     DOUBLE_FRONTS = Traits(
-        "the multifrontal factorisation in double precision",
-        partial(building.fronts, single=False),
-        factoriser=Factoriser.FRONTS,
+        "the multifrontal factorisation in double precision", factoriser=Factoriser.FRONTS
     )
-    SUPERLU = Traits(
-        "SuperLU's factorisation",
-        partial(building.superlu, careful=False),
-        factoriser=Factoriser.SUPERLU,
-    )
-    PIVOTED = Traits(
-        "SuperLU's factorisation with partial pivoting",
-        partial(building.superlu, careful=True),
-        factoriser=Factoriser.SUPERLU,
-    )
-    DENSE_LU = Traits("LAPACK's factorisation", building.dense, factoriser=Factoriser.LAPACK)
+    SUPERLU = Traits("SuperLU's factorisation", factoriser=Factoriser.SUPERLU)
+    PIVOTED = Traits("SuperLU's factorisation with partial pivoting", factoriser=Factoriser.SUPERLU)
+    DENSE_LU = Traits("LAPACK's factorisation", factoriser=Factoriser.LAPACK)
 
-    traits: Traits
-
-    def __new__(cls, traits: Traits) -> Self:
-        way = object.__new__(cls)
-        way._value_, way.traits = traits.words, traits  # a pickle holds only the words
-        return way
+    @property
+    def traits(self) -> Traits:
+        return self._value_
 
     @property
     def words(self) -> str:
@@ -126,7 +82,7 @@ class Way(Enum):
 
 @dataclass(frozen=True)
 class Trial:
-    """What was learnt by trying a way. By default, that it failed."""
+    """What was learnt by trying a strategy. By default, that it failed."""
 
     cost: float = math.inf  # seconds that it would still take for all the columns
     rate: float = 1.0  # by which a step lowered the residual

@@ -11,41 +11,47 @@ from . import accuracy, probes, tuning
 from .accuracy import Sensitivity
 from .facts import Facts
 from .probes import BRIEF, Effort, Inexact
-from .strategies import Trial, Way
+from .strategies import Strategy, Trial
 
 
-def of_a_new(way: Way, M: Operator | None, facts: Facts) -> Trial:
-    traits, system = way.traits, _system(facts, M)
+def of_a_new(strategy: Strategy, M: Operator | None, facts: Facts) -> Trial:
+    traits, system = strategy.traits, _system(facts, M)
     z, rate = _random_solve(system, traits.slowest, traits.trial_steps)
     known = accuracy.sensitivity(system, BRIEF, z) if z.is_solved or not traits.is_weak else None
     if known is not None and known.is_singular:  # so no M could have solved for that column
         return Trial(0.0, rate, sensitivity=known)
     if not z.is_solved:
-        note = None if way is Way.JACOBI else f"On trial, {way.words} was too slow."
+        note = None if strategy is Strategy.JACOBI else f"On trial, {strategy.words} was too slow."
         return Trial(rate=rate, note=note)
-    is_inverse = way.is_factorisation and not traits.is_single
-    return Trial(0.0 if is_inverse else facts.costs.solving(way, rate), rate, sensitivity=known)
+    is_inverse = strategy.is_factorisation and not traits.is_single
+    return Trial(
+        0.0 if is_inverse else facts.costs.solving(strategy, rate), rate, sensitivity=known
+    )
 
 
-def of_an_earlier(way: Way, M: Operator, facts: Facts) -> Trial:
-    """It was built in that way for another matrix, and stays if that is cheaper than a new one."""
+def of_an_earlier(strategy: Strategy, M: Operator, facts: Facts) -> Trial:
+    """It was built for another matrix, and stays if that is cheaper than a new one."""
     costs, system = facts.costs, _system(facts, M)
-    anew = costs.whole(way) if way.is_factorisation else costs.building(way) + costs.multigrid(True)
-    steps = min(anew / costs.step(way), BRIEF.steps)
+    anew = (
+        costs.whole(strategy)
+        if strategy.is_factorisation
+        else costs.building(strategy) + costs.multigrid(True)
+    )
+    steps = min(anew / costs.step(strategy), BRIEF.steps)
     first_steps = min(math.ceil(tuning.KEPT_TRIAL * steps), tuning.TRIAL_STEPS)
     z, rate = _random_solve(system, costs.rtol ** (1 / steps), first_steps)
-    if not (z.is_solved and costs.solving(way, rate) <= anew):
+    if not (z.is_solved and costs.solving(strategy, rate) <= anew):
         return Trial(note="Built anew, which is cheaper than to keep the earlier set-up.")
     known = accuracy.sensitivity(system, BRIEF, z)
-    note = f"Kept {way.words} of the earlier matrix, which still serves."
-    return Trial(costs.solving(way, rate), rate, sensitivity=known, note=note)
+    note = f"Kept {strategy.words} of the earlier matrix, which still serves."
+    return Trial(costs.solving(strategy, rate), rate, sensitivity=known, note=note)
 
 
-def can_price(way: Way, facts: Facts) -> bool:
+def can_price(strategy: Strategy, facts: Facts) -> bool:
     """Is the cost of building it known without a new analysis?"""
-    if way.is_frontal:
+    if strategy.is_frontal:
         return facts.has_earlier_analysis
-    return facts.is_dense if way is Way.DENSE_LU else facts.is_sparse
+    return facts.is_dense if strategy is Strategy.DENSE_LU else facts.is_sparse
 
 
 def of_a_refusal(error: Exception) -> Trial:

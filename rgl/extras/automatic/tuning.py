@@ -1,6 +1,7 @@
-"""Every number that `rgl.solve` decides by. The rates of the machine are in `costs.py`.
+"""The thresholds that `rgl.solve` decides by, each with its reason.
 
-Those that say which factorisation suits a matrix are in `preconditioners/complete.py`.
+The rates of the machine are in `costs.py` and `strategies.py`. The numbers that say which
+factorisation suits a matrix are in `preconditioners/complete.py`.
 """
 
 # The facts
@@ -45,19 +46,21 @@ ASIDE_SKETCH_FROM = 60  # steps; in a shorter cycle, a sketch does not pay for i
 # Attempts on B
 RESTART, LONG_RESTART = 30, 300  # the second is for the last resort, and for block GMRES
 FACTOR_RESTART = 10  # with factors, GMRES needs few steps, and keeps two blocks for each
-STALL = 0.5  # while there is another way to try, a cycle must lower the residual this much
-SINGLE_STALL = 0.05  # and with none, single precision gives way to double below this gain
+STALL = 0.5  # while there is another strategy to try, a cycle must lower the residual this much
+SINGLE_STALL = 0.05  # and with none, single precision gives strategy to double below this gain
 CREEP = 0.01  # the least gain of a last resort, if A is singular or rounding is in the way
 TIE = 1.01  # residuals within this factor are as good as each other, so the smaller X is taken
-FINE = 1e-10  # a relative residual below this, if it is rounding error, is no fault of the way
-OUT_OF_REACH = 10  # and if it is still so many times the tolerance, no other way could meet that
+FINE = 1e-10  # a relative residual below this, if it is rounding error, is no fault of the strategy
+OUT_OF_REACH = (
+    10  # and if it is still so many times the tolerance, no other strategy could meet that
+)
 DIRECT_STEPS = 4  # additions of M R to X, before GMRES takes over
 DIRECT_GAIN = 1e-3  # if adding M R does this well, a step of GMRES could do no better
 SINGLE_FROM = 2**20  # bytes in a block; for less, single-precision cycles are not worth compiling
 SINGLE_RANGE = 1e15  # entries beyond this, or below its inverse, would overflow in their products
 SKETCH_FROM = 8  # sketch only if n is at least this many times the sketch's size
 
-# The verdict
+# The error estimate, and singular matrices
 RESOLVED = 1e-3  # a random column has about 1 in each direction, and its residual may keep this
 SUSPECT = 1e9  # if ‖A⁻¹‖ ‖A‖ seems to exceed this, a null vector is looked for
 ROUNDINGS = 4  # times eps |A| |x| is the most error that computing A x is taken to make

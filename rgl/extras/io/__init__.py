@@ -1,4 +1,4 @@
-"""Matrices in files. Formats are recognised by content, never by extension."""
+"""A reader for each format of file. `read.py` tells which one a file needs."""
 
 from .read import load_ifiss, read_matrix
 from .variable import ReadingWarning

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from ..._support.kernels import accepts
+from ..._support.kernels.automaton import accepts
 from . import text
 from .text import Line, expect, paired
 from .variable import Variable, Variables, check_size, from_triplets, mirrored
@@ -118,7 +118,9 @@ def _sparse_vector(indices: np.ndarray, values: np.ndarray, m: int, count: list[
     if count or len(values) == m:
         return column
     doubt = f"it has {len(values)} entries for a vector of {m}, and may be cut short"
-    return replace(column, doubts=(f"{doubt}; a size line of '{m} {len(values)}' would settle it",))
+    return replace(
+        column, warnings=(f"{doubt}; a size line of '{m} {len(values)}' would settle it",)
+    )
 
 
 def _fields(width: int, line: Line) -> list[float] | None:

@@ -42,14 +42,14 @@ def read(data: bytes, integer: str) -> Variables:
     if len(kept) < len(objects):
         notes.append(f"{len(objects) - len(kept)} objects of another type follow, and are left out")
     rival = _rival(values, is_alone=len(objects) == 1)
-    doubts = (f"{taken}, but they may be {rival}",) if rival else ()
+    warnings = (f"{taken}, but they may be {rival}",) if rival else ()
 
     found = Variables()
     for x in kept:
         letter = "b" if len(x.shape) == 1 else "A"
         earlier = sum(name[0] == letter for name in found)
         usually = "A" if x.shape == (x.shape[0],) * 2 else "B"
-        variable = Variable(x.shape, partial(_load, x), tuple(notes), usually, doubts)
+        variable = Variable(x.shape, partial(_load, x), tuple(notes), usually, warnings)
         found[f"{letter}{earlier + 1}" if earlier else letter] = variable
     return found
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._support.runtime import memory
-from ..._support.runtime.diagnostics import speak
+from ..._support.runtime.diagnostics import warn
 from ..._support.runtime.files import StrPath, expanded
 from .formats import variables
 from .variable import ReadingWarning, Role, Variables, finished
@@ -22,7 +22,7 @@ class Described(NamedTuple):
     matrix: Any
     form: str  # the name of the file's format
     notes: list[str]  # what was assumed
-    doubts: list[str]
+    warnings: list[str]
 
 
 def read_matrix(
@@ -79,8 +79,8 @@ def names_in(path: StrPath, role: Role) -> set[str]:
 
 
 def _spoken(described: Described, path: StrPath) -> Any:
-    for doubt in described.doubts:
-        speak(ReadingWarning(f"{os.fspath(path)}: {doubt}"))
+    for doubt in described.warnings:
+        warn(ReadingWarning(f"{os.fspath(path)}: {doubt}"))
     return described.matrix
 
 
@@ -134,4 +134,4 @@ def _load(form: str, found: Variables, name: str, role: Role) -> Described:
     matrix = finished(found[name].load())
     if not role.admits(matrix.shape):
         raise ValueError(f"{name or 'the matrix'} {role.misfit(matrix.shape)}")
-    return Described(matrix, form, list(found[name].notes), list(found[name].doubts))
+    return Described(matrix, form, list(found[name].notes), list(found[name].warnings))

@@ -27,7 +27,7 @@ class Reading:
     cost: int = 0
     answers: dict[str, bool | str] = field(default_factory=dict)
     words: tuple[str, ...] = ()  # the answers, for people
-    doubts: tuple[str, ...] = ()  # that no other reading stands for
+    warnings: tuple[str, ...] = ()  # that no other reading stands for
     shape: tuple[int, int] = (0, 0)
     load: Callable[[], Any] = list
 
@@ -52,11 +52,11 @@ def read(table: Table, role: Role) -> Variable:
     if not fitting:
         raise ValueError(_misfit(readings, table, role))
     best, *others = fitting
-    doubts = [*table.doubts, *best.doubts]
+    warnings = [*table.warnings, *best.warnings]
     if others and others[0].cost <= best.cost + LESS_LIKELY:
-        doubts.append(_doubt(best, others, role))
+        warnings.append(_doubt(best, others, role))
     notes = [*table.notes, *(words for words in best.words if words != "dense")]
-    return Variable(best.shape, best.load, tuple(notes), doubts=tuple(doubts))
+    return Variable(best.shape, best.load, tuple(notes), warnings=tuple(warnings))
 
 
 def _doubt(best: Reading, others: list[Reading], role: Role) -> str:
@@ -111,7 +111,7 @@ def _first_line(reading: Reading, role: Role) -> Iterator[Reading]:
             return
         is_suspect = numbers[2] > len(rest.values) or evidence.recurs(table, entries)
         if role.header is None and is_suspect:
-            reading = replace(reading, doubts=(_truncated(table, role),))
+            reading = replace(reading, warnings=(_truncated(table, role),))
     as_data, as_header = evidence.header_costs(table, entries)
     yield reading.given(as_data, header=False)
     if as_header is not None:
@@ -151,7 +151,7 @@ def _layouts(reading: Reading, role: Role) -> Iterator[Reading]:
     as_dense, as_triplets = layout_costs(table, entries, role) if entries else (LIKELY, LIKELY)
     is_sized = table.sizes not in ((), (count, width), (count,))
     if role.layout != "triplets" and (role.header or not is_sized):
-        dense = replace(reading, shape=(count, width), load=lambda: table.values, doubts=())
+        dense = replace(reading, shape=(count, width), load=lambda: table.values, warnings=())
         yield dense.given(as_dense + FAR_FETCHED * is_sized, "dense", layout="dense")
     if entries and (shape := _shape(table, entries, role)):
         yield _sparse(reading, entries, shape, role).given(as_triplets, layout="triplets")
@@ -170,16 +170,16 @@ def _shape(table: Table, entries: Triplets, role: Role) -> tuple[int, int] | Non
 
 
 def _sparse(reading: Reading, entries: Triplets, shape: tuple[int, int], role: Role) -> Reading:
-    table, doubts = reading.table, list(reading.doubts)
+    table, warnings = reading.table, list(reading.warnings)
     is_half = len(table.sizes) == 4 and table.sizes[3] != 0 and bool(entries.declared(table.sizes))
     words = [f"triplets counted from {entries.base}"]
     words += ["repeated entries add up"] * entries.repeats
     words += ["columns are taken by name"] * (entries.order != sorted(entries.order))
     words += ["it is one triangle of a Hermitian matrix, as CHOLMOD writes it"] * is_half
     if entries.base == 1 and entries.least[0] < shape[0] and entries.least[1] < shape[1]:
-        doubts.append("its indices are counted from 1; if they count from 0, add an entry 0 0 0")
+        warnings.append("its indices are counted from 1; if they count from 0, add an entry 0 0 0")
     if entries.are_parts_guessed and not role.layout:
         confirm = role.option("layout", "triplets")
-        doubts.append(f"its two values are read as one complex number; give {confirm} to confirm")
+        warnings.append(f"its two values are read as one complex number; give {confirm} to confirm")
     load = partial(entries.matrix, shape, is_half)
-    return replace(reading, shape=shape, load=load, doubts=tuple(doubts)).given(LIKELY, *words)
+    return replace(reading, shape=shape, load=load, warnings=tuple(warnings)).given(LIKELY, *words)

@@ -33,7 +33,7 @@ class Table:
     has_index: bool
     has_blanks: bool  # between its cells, and no other delimiter
     notes: tuple[str, ...]
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def sizes_in_comment(self) -> tuple[int, ...]:
@@ -75,11 +75,11 @@ def read(data: bytes, role: Role) -> Table:
     notes = ["the first column holds row labels"] * has_index
     notes += [f"column {empty + k + 1} holds text, and is left out" for k in words]
     notes += ["commas mark decimals"] * has_commas
-    doubts = []
+    warnings = []
     if role.header is None and top.length and margins.may_be_a_row(split[top.length - 1], rows[0]):
-        doubts.append(_doubt(f"line {sample[top.length - 1].number} is left out", role))
+        warnings.append(_doubt(f"line {sample[top.length - 1].number} is left out", role))
     if role.header is None and not names and spelt[0] == [f"{len(values) - 1},1"]:
-        doubts.append(_doubt(f"line {lines[0].number} may give the sizes, but is read", role))
+        warnings.append(_doubt(f"line {lines[0].number} may give the sizes, but is read", role))
     return Table(
         values=values,
         rows=spelt,
@@ -92,7 +92,7 @@ def read(data: bytes, role: Role) -> Table:
         has_index=has_index,
         has_blanks=delimiter is None,
         notes=tuple(notes),
-        doubts=tuple(doubts),
+        warnings=tuple(warnings),
     )
 
 

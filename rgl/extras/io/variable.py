@@ -25,7 +25,9 @@ class Variable:
     load: Callable[[], Any]
     notes: tuple[str, ...] = ()  # what was assumed in reading it
     usually: str = ""  # "A" or "B", where the format tells
-    doubts: tuple[str, ...] = ()  # each becomes a ReadingWarning, if this variable is the one read
+    warnings: tuple[
+        str, ...
+    ] = ()  # each becomes a ReadingWarning, if this variable is the one read
 
     @classmethod
     def of(cls, matrix: Any) -> "Variable":

@@ -72,7 +72,7 @@ class Adi:
         """(A + p E)⁻¹ W. Its errors show in the true residual of Z, so none is estimated."""
         assert self.solver is not None
         settings = replace(self.settings, rtol=rtol)
-        result = self.solver.solve(self.W, None, settings, wants_verdict=False)
+        result = self.solver.solve(self.W, None, settings, wants_accuracy=False)
         if calls_A_singular(result):
             raise Unstable  # -p is an eigenvalue
         self.preconditioner = result.preconditioner

@@ -8,7 +8,7 @@ alone decides the first three steps, so they serve every matrix that has it.
     fronts.py         columns grouped into fronts, each a dense matrix
     schedule.py       the subtrees that threads can work on alone
     analysis.py       all of the above, with the exact fill, work and memory
-    scaling.py        scales that bring the pivots near 1
+    equilibration.py        scales that bring the pivots near 1
     assembly.py       a front from A's entries and its children's updates
     elimination.py    the dense partial factorisation of a front
     factorisation.py  the walk up the tree that does both for every front
@@ -19,19 +19,19 @@ nearby matrix: they are a preconditioner, and the caller must check the residual
 """
 
 from .analysis import Analysis, analyse
-from .equilibration import Scaling, scaling_of
+from .equilibration import Equilibration, equilibration_of
 from .factorisation import Factors, LostPivots, factorise
 from .ordering import graph_of
 from .sweeps import solve
 
 __all__ = [
     "Analysis",
+    "Equilibration",
     "Factors",
     "LostPivots",
-    "Scaling",
     "analyse",
+    "equilibration_of",
     "factorise",
     "graph_of",
-    "scaling_of",
     "solve",
 ]

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.kernels import gemm, inline, kernel, times
+from ..._support.kernels import inline, kernel, times
+from ..._support.kernels.blas import gemm
 
 PANEL = 32  # columns among which a pivot is chosen
 STRIP = 256  # rows of S that one product updates

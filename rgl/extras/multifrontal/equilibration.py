@@ -14,7 +14,7 @@ ASYMMETRY = 1e-14  # assembly leaves a symmetric matrix with rounding errors of 
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling:
+class Equilibration:
     """What the factorisation needs to know of A's values beforehand."""
 
     rows: np.ndarray  # powers of two
@@ -23,17 +23,17 @@ class Scaling:
     is_weak: np.ndarray  # for each unknown: is its diagonal entry zero, or as good as zero?
 
 
-def scaling_of(A: sp.csr_array) -> Scaling:
+def equilibration_of(A: sp.csr_array) -> Equilibration:
     both, is_weak = _by_the_diagonal(A)
     v = both * np.random.default_rng(0).uniform(1, 2, len(both))
     with np.errstate(all="ignore"):
         is_symmetric = bool((abs(A @ v - A.T @ v) <= ASYMMETRY * sizes_product(A, v)).all())
     if is_symmetric:
-        return Scaling(both, both, True, is_weak)
+        return Equilibration(both, both, True, is_weak)
     rows, columns = map(evening, line_maxima(A))
     both, is_weak = _by_the_diagonal(scaled(A, rows, columns))
     rows, columns = (both if x is None else x * both for x in (rows, columns))
-    return Scaling(rows, columns, False, is_weak)
+    return Equilibration(rows, columns, False, is_weak)
 
 
 def _by_the_diagonal(A: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:

@@ -20,17 +20,17 @@ from ..._support.kernels import (
     each,
     each_blas,
     empty_aligned,
-    gemm_address,
     inline,
     kernel,
     serial_blas,
     times,
 )
+from ..._support.kernels.blas import gemm_address
 from . import elimination
 from .analysis import Analysis
 from .assembly import Entries, add_entries, clear, extend_add, find_places, take_update, update_size
 from .elimination import STRIP, factor_below, factor_diagonal, update_rest
-from .equilibration import Scaling
+from .equilibration import Equilibration
 from .fronts import BLOCK, block_of, children_of, sizes_of
 from .schedule import Subtree, in_calls, sample
 
@@ -65,7 +65,7 @@ def _ignore(share: float) -> None:
 def factorise(
     A: sp.csr_array,
     analysis: Analysis,
-    scaling: Scaling,
+    equilibration: Equilibration,
     dtype: np.dtype,
     advance: Callable[[float], object] = _ignore,
     most_lost: float = math.inf,
@@ -74,10 +74,12 @@ def factorise(
 
     It ends with `LostPivots` as soon as there are more than `most_lost`.
     """
-    symmetric = scaling.is_symmetric
+    symmetric = equilibration.is_symmetric
     L = empty_aligned((analysis.fill,), dtype)
     U = L if symmetric else empty_aligned((analysis.fill,), dtype)
-    factors = Factors(analysis, L, U, np.empty(A.shape[0], dtype), scaling.rows, scaling.columns)
+    factors = Factors(
+        analysis, L, U, np.empty(A.shape[0], dtype), equilibration.rows, equilibration.columns
+    )
     walk = _Walk(A, factors, symmetric, advance, most_lost)
     subtrees, top = analysis.schedule
     if most_lost < math.inf:  # pivots may cancel in one region alone, which the walk reaches last

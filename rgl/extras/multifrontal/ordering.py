@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
-from ..._support.kernels import csr_arrays, kernel, sigterm_kept
+from ..._support.kernels import csr_arrays, kernel
+from ..._support.kernels.signals import sigterm_kept
 from ..._support.runtime import forks
 
 DENSE = 10  # a row with this many times sqrt(n) entries goes last, and would slow either method

@@ -97,5 +97,5 @@ def inverse_diagonal(A: Any, name: str) -> sp.dia_array:
     return sp.diags_array(1 / diagonal)
 
 
-def times(A: Csr, X: np.ndarray) -> np.ndarray:
+def product(A: Csr, X: np.ndarray) -> np.ndarray:
     return A.product(X, empty_aligned((A.shape[0], X.shape[1]), X.dtype))

@@ -6,11 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._support import checks
-from ..._support.kernels import column_norms, level_widths, pattern_symmetry, sizes_product
+from ..._support.kernels import column_norms, sizes_product
+from ..._support.kernels.graphs import level_widths, pattern_symmetry
 from ..._support.operators import DenseOperator, OperatorLike, as_operator
 from ..._support.runtime.forks import cached_property
 from .. import multifrontal
-from ..multifrontal import Analysis, Scaling
+from ..multifrontal import Analysis, Equilibration
 from ..multifrontal.ordering import dense_rows, graph_of, has_metis, without
 from .base import Preconditioner, SingularError, entries
 from .dense import DenseFactors
@@ -77,15 +78,15 @@ class Sparsity:
         return float((8e-9 if self.A.dtype.kind == "c" else 2e-9) * (self.widths**2.5).sum())
 
     @cached_property
-    def scaling(self) -> Scaling:
-        return multifrontal.scaling_of(self.A)
+    def equilibration(self) -> Equilibration:
+        return multifrontal.equilibration_of(self.A)
 
     @property
     def suits_fronts(self) -> bool:
         """Their pivots stay near the diagonal. A weak one needs strong neighbours to go first."""
         if self.mirrored < 0.5:
             return False
-        return bool(self.scaling.is_weak.mean() <= (0.5 if self.mirrored >= 0.9 else 0.01))
+        return bool(self.equilibration.is_weak.mean() <= (0.5 if self.mirrored >= 0.9 else 0.01))
 
     @cached_property
     def prefers_fronts(self) -> bool:
@@ -99,7 +100,7 @@ class Sparsity:
     @property
     def _may_pivot_on_a_dense_row(self) -> bool:
         """SuperLU would then fill in without limit, however thin the mesh is."""
-        return bool(dense_rows(self.A).any() and self.scaling.is_weak.any())
+        return bool(dense_rows(self.A).any() and self.equilibration.is_weak.any())
 
     @property
     def _is_scalar_plate(self) -> bool:
@@ -127,7 +128,7 @@ class Sparsity:
         return is_circuit and self.analysis.fill <= TINY * self.A.shape[0]
 
     def _new_analysis(self) -> Analysis:
-        A, is_weak = self.A, self.scaling.is_weak
+        A, is_weak = self.A, self.equilibration.is_weak
         if has_metis() and not self.is_flat:
             return multifrontal.analyse(self.graph, is_weak, dissect=True)
         by_degree = multifrontal.analyse(self.graph, is_weak, dissect=False)
@@ -161,7 +162,7 @@ def lu(A: OperatorLike, precision: str = "double") -> Preconditioner:
         return sparse_lu(tidy)
     analysis = sparsity.analysed()
     if is_asked_for or not sparsity.has_tiny_fronts:
-        M = frontal_lu(operator.matrix, analysis, sparsity.scaling, single)
+        M = frontal_lu(operator.matrix, analysis, sparsity.equilibration, single)
         if _backward_error(sparsity, M) <= (STABLE**0.25 if single else STABLE):
             return M
         del M
@@ -170,10 +171,12 @@ def lu(A: OperatorLike, precision: str = "double") -> Preconditioner:
 
 def _backward_error(sparsity: Sparsity, M: Preconditioner) -> float:
     """Of a solve for one random column, with the rows scaled."""
-    A, scaling = sparsity.A, sparsity.scaling
-    b = A @ (scaling.columns * np.random.default_rng(0).standard_normal(A.shape[0]))
+    A, equilibration = sparsity.A, sparsity.equilibration
+    b = A @ (equilibration.columns * np.random.default_rng(0).standard_normal(A.shape[0]))
     with np.errstate(all="ignore"):
         x = M.apply(b[:, None], np.empty_like(b[:, None]))[:, 0]
-        terms = sizes_product(A, scaling.columns)
-        residual, size = (column_norms(v[:, None], scaling.rows)[0] for v in (b - A @ x, terms))
+        terms = sizes_product(A, equilibration.columns)
+        residual, size = (
+            column_norms(v[:, None], equilibration.rows)[0] for v in (b - A @ x, terms)
+        )
         return float(residual / size)

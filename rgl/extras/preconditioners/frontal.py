@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from ..._support.runtime import memory
 from ..._support.runtime.monitor import stage
 from .. import multifrontal
-from ..multifrontal import Analysis, Factors, Scaling
+from ..multifrontal import Analysis, Equilibration, Factors
 from .base import Preconditioner
 
 
@@ -38,7 +38,7 @@ def factor_type(A: sp.csr_array, single: bool) -> np.dtype:
 def frontal_lu(
     A: sp.csr_array,
     analysis: Analysis,
-    scaling: Scaling,
+    equilibration: Equilibration,
     single: bool,
     progress: bool = False,
     most_lost: float = math.inf,
@@ -46,7 +46,7 @@ def frontal_lu(
     """What cannot fit is never begun."""
     dtype = factor_type(A, single)
     remedy = 'try M="amg" or M="ilu"' if single else 'try precision="single", M="amg" or M="ilu"'
-    memory.require(analysis.memory(dtype, scaling.is_symmetric), "the factorisation", remedy)
+    memory.require(analysis.memory(dtype, equilibration.is_symmetric), "the factorisation", remedy)
     with stage("factorising", progress) as advance:
-        factors = multifrontal.factorise(A, analysis, scaling, dtype, advance, most_lost)
+        factors = multifrontal.factorise(A, analysis, equilibration, dtype, advance, most_lost)
     return FrontalFactors(factors)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,20 +13,13 @@ from ..._support.kernels import Csr, empty_aligned
 from ..._support.operators import OperatorLike
 from ..._support.runtime import forks
 from ..._support.scaling import evening, scaled
-from .base import Preconditioner, entries, inverse_diagonal, times
+from .base import Preconditioner, entries, inverse_diagonal, product
 
 COARSEST = 50  # unknowns that are solved for directly
 # Only couplings of the sign opposite to the diagonal's are strong. PyAMG's default counts the
 # others too, and then coarsens high-order and stretched elements in the wrong directions.
 STRENGTH = "classical", {"theta": 0.25, "norm": "min"}
 LARGEST_COARSEST = 500  # if coarsening stops above this, the last level is only smoothed
-
-
-@runtime_checkable
-class Hierarchy(Protocol):
-    """One of PyAMG's solvers."""
-
-    def aspreconditioner(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -92,17 +85,17 @@ def _natural_scales(A: sp.csr_array) -> tuple[Any, Any]:
 def _solve(
     enter: Csr, levels: list[_Level], direct: Csr | None, leave: Csr | None, B: np.ndarray
 ) -> np.ndarray:
-    X = _cycle(levels, direct, times(enter, B))
+    X = _cycle(levels, direct, product(enter, B))
     return X if leave is None else leave.product(X, B)
 
 
 def _cycle(levels: list[_Level], direct: Csr | None, B: np.ndarray) -> np.ndarray:
     level, *coarser = levels
     if not coarser and direct is not None:
-        return times(direct, B)
+        return product(direct, B)
     X = level.lower.sweep(B, empty_aligned(B.shape, B.dtype))
     if coarser:
-        correction = _cycle(coarser, direct, times(level.restrict, times(level.upper, X)))
+        correction = _cycle(coarser, direct, product(level.restrict, product(level.upper, X)))
         level.prolong.product(correction, X, Y=X)
     return level.rest.sweep(B, X, backward=True)
 

@@ -18,7 +18,7 @@ from ..._support.kernels import Csr, empty_aligned
 from ..._support.operators import Operator, OperatorLike, SparseOperator, as_operator
 from ...arnoldi import gl_arnoldi
 from ...arnoldi.least_squares import LeastSquares
-from .base import Preconditioner, times
+from .base import Preconditioner, product
 
 DEGREE = 50
 STABLE = 8  # a degree that is not lowered further
@@ -87,7 +87,7 @@ def _learnt(A: Operator, degree: int, start: np.ndarray) -> tuple[Preconditioner
 
 def _horner(A: Operator, enter: Csr | None, roots: list[complex], B: np.ndarray) -> np.ndarray:
     """p(A) B, by Richardson's iteration with the step lengths 1 / θ."""
-    B, in_pairs = B if enter is None else times(enter, B), A.dtype.kind == "f"
+    B, in_pairs = B if enter is None else product(enter, B), A.dtype.kind == "f"
     X, new, R = (empty_aligned(B.shape, B.dtype) for _ in range(3))
     X[:] = 0
     for k, root in enumerate(roots):

@@ -7,15 +7,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from scipy.sparse.linalg import spilu, splu
 
 from ..._support import checks
-from ..._support.kernels import line_maxima, pattern_symmetry
+from ..._support.kernels import line_maxima
+from ..._support.kernels.graphs import pattern_symmetry
 from ..._support.operators import OperatorLike
 from ..._support.scaling import evening, inverse_powers, scaled
 from .base import Preconditioner, SingularError, entries
-from .triangular import Factors
+from .triangular import TriangularFactors
 
 MOST_ENTRIES = 2**31 // 30  # SuperLU first makes room for 30 times A's, and counts in 32 bits
 
@@ -34,7 +34,7 @@ def sparse_lu(A: Any, careful: bool = False) -> Preconditioner:
         rows, columns = map(inverse_powers, line_maxima(A))
         S = scaled(A, rows, columns)
         superlu = _call("lu", factorise, S.tocsc(), "COLAMD", 1.0 if careful else 0.1)
-    return Factors("lu", superlu, rows, columns, transposed)
+    return TriangularFactors("lu", superlu, rows, columns, transposed)
 
 
 def ilu(A: OperatorLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Preconditioner:
@@ -45,7 +45,9 @@ def ilu(A: OperatorLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> P
     S, *scales = equilibrated(entries(A, "ilu"))
     limits = checks.tolerance("drop_tol", drop_tol), checks.tolerance("fill_factor", fill_factor)
     pivoting = (symmetric_ordering(S), 0.01) if S.diagonal().all() else ("COLAMD", 1.0)
-    return Factors("ilu", _call("ilu", spilu, S.tocsc(), *limits, None, *pivoting), *scales)
+    return TriangularFactors(
+        "ilu", _call("ilu", spilu, S.tocsc(), *limits, None, *pivoting), *scales
+    )
 
 
 def equilibrated(A: Any) -> tuple[Any, Any, Any]:
@@ -82,8 +84,3 @@ def _call(name: str, factorise: Callable[..., Any], S: Any, *args: Any, **option
     if name == "lu":
         raise SingularError
     raise ValueError('M="ilu" met a zero pivot: A may be singular, or drop_tol too large')
-
-
-def _dense_solve(factors: Any, pivots: Any, rows: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """Dense factors that were pickled without the class `DenseFactors` call this."""
-    return np.asarray(scipy.linalg.lu_solve((factors, pivots), rows * B, check_finite=False))

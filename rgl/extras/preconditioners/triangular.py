@@ -21,7 +21,7 @@ from .base import Preconditioner
 PANEL_BYTES = 256  # of each row: as much as a sweep can keep in registers
 
 
-class Factors(Preconditioner):
+class TriangularFactors(Preconditioner):
     """The inverse of A, from factors of diag(rows) A diag(columns) or of its transpose.
 
     SuperLU stores its factors by columns, and a sweep wants rows. Those of the transpose
@@ -50,7 +50,7 @@ class Factors(Preconditioner):
             if scales is not None:
                 weights *= scales
 
-    def transposed(self) -> "Factors":
+    def transposed(self) -> "TriangularFactors":
         twin = copy.copy(self)
         twin.enter, twin.leave = self.leave, self.enter
         twin.lower, twin.upper = self.upper.transposed(), self.lower.transposed()
