@@ -61,7 +61,7 @@ test-releases: $(READY)
 
 test-browser: $(READY)
 	$(BIN)/pip install --quiet -c requirements.lock playwright
-	$(BIN)/pytest tests/test_browser.py -m browser -s
+	$(BIN)/pytest tests/experiments/site/test_browser.py -m browser -s
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

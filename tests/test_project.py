@@ -1,4 +1,4 @@
-"""Packaging, and the layering of the package."""
+"""Packaging, and what is committed."""
 
 import ast
 import base64
@@ -62,64 +62,6 @@ def test_all_that_is_imported_is_declared():
                 assert providers & declared, (path, module)
 
 
-def test_importing_rgl_is_light():
-    script = "import rgl, sys; print(*sys.modules); rgl.plots.convergence, rgl.experiments.Output"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"matplotlib", "pandas", "IPython", "jupyter_client", "mpi4py"} & set(loaded)
-
-
-LAYERS = [
-    "__main__",
-    "cli",
-    "experiments warm_up",
-    "plots",
-    "problems io bounds",
-    "lyapunov",
-    "automatic",
-    "gmres",
-    "preconditioners",
-    "arnoldi multifrontal",
-    "result",
-    "sketches",
-    "operators",
-    "checks scaling",
-    "runtime",
-    "kernels",
-    "process",
-    "textbook",
-]
-DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
-
-
-def parts_imported(path):
-    """The top-level parts of rgl that a module imports."""
-    folders = path.relative_to(ROOT / "rgl").parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level > len(folders):
-            names = [node.module.split(".")[0]] if node.module else [x.name for x in node.names]
-            yield from set(names) - {"__version__"}
-
-
-def test_imports_run_downwards():
-    for path in set((ROOT / "rgl").rglob("*.py")) - {ROOT / "rgl/__init__.py"}:
-        own = path.relative_to(ROOT / "rgl").parts[0].removesuffix(".py")
-        assert all(DEPTH[part] > DEPTH[own] for part in parts_imported(path)), path
-
-
-def test_the_restart_loop_knows_no_preconditioner():
-    for path in (ROOT / "rgl/gmres").glob("*.py"):
-        assert path.name == "solvers.py" or "preconditioners" not in set(parts_imported(path))
-
-
-def test_only_the_kernels_import_numba():
-    for path in (ROOT / "rgl").rglob("*.py"):
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        imports = [
-            ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)
-        ]
-        assert path.parent.name == "kernels" or not any("numba" in line for line in imports), path
-
-
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_notebooks_are_committed_ready_to_read(name):
     path = ROOT / "notebooks" / f"{name}.ipynb"
@@ -177,7 +119,7 @@ def test_a_platform_without_wheels_is_told_what_to_do():
 
 
 def test_nothing_leads_to_the_other_rgl_on_pypi():
-    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("rgl/**/*.py"), *ROOT.glob("notebooks/*.ipynb")]
+    pages = [*ROOT.glob("docs/**/*.md"), *ROOT.glob("rgl/**/*.py"), *ROOT.glob("notebooks/*.ipynb")]
     for path in pages:
         assert not re.search(r"pip install [\\\"']*rgl", path.read_text(encoding="utf-8")), path
 

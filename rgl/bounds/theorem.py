@@ -140,7 +140,8 @@ def _spread(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
 
     Rounding makes GMRES remove a repeated outlier again and again, as if it were such a cluster.
     Merged, the copies would give a curve that only exact arithmetic can keep below. Left as they
-    are, they would give one that depends on the processor.
+    are, they would give one that depends on the processor. Spread, they give the same to about
+    three digits. Several columns repeat every eigenvalue in the same way, which is not allowed for.
     """
     values, group, counts = np.unique(nodes, return_inverse=True, return_counts=True)
     centres = np.cumsum(counts) - (counts + 1) / 2

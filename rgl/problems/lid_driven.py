@@ -42,6 +42,8 @@ def cavity_flow(
     """The steady velocity u[component, y, x] on a uniform grid over [-1, 1]².
 
     From level 6 on it is kept in the user's cache folder, or in ``$RGL_CACHE``.
+    A damaged entry is built again. At viscosity 1/500, levels 2 and 3 are too coarse for the
+    nonlinear iteration to converge reliably, and raise a ValueError when it does not.
     A solve of more than a few seconds shows its progress.
     """
     level, lid = checks.whole_number("level", level, 2), checks.one_of("lid", lid, LIDS)

@@ -13,9 +13,11 @@ from helpers import ROOT, dense, norm, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rgl
+from rgl.experiments.paper import restart_lengths
 from rgl.experiments.site import runner
-from rgl.experiments.workbench import loop, store
+from rgl.experiments.workbench import identity, loop, store
 from rgl.extras.automatic import search
+from rgl.result import Cause
 
 pytestmark = pytest.mark.own_bits
 
@@ -145,6 +147,36 @@ def test_a_store_resumes(name, call, count, tmp_path, monkeypatch):
     rows = call(folder)
     assert list(rows.status) == ["converged"] * count
     assert_array_equal(rows.seconds, rgl.experiments.stored_rows(folder).seconds)
+
+
+def test_the_restart_rows_keep_their_keys():
+    """They name two functions that have moved. Their data may round otherwise here."""
+    before = {restart_lengths._gl: "_gl", restart_lengths._rgl: "_rgl"}
+    for function, name in before.items():
+        assert identity._of_code(function) == ("rgl.experiments.restart_lengths", name, None)
+
+
+def test_a_pickle_of_a_later_solver_is_refused_by_name():
+    state = rgl.Solver(stored.A).__getstate__()
+    assert b"automatic" not in pickle.dumps(state)
+    with pytest.raises(ValueError, match="version 2 needs a later rgl"):
+        object.__new__(rgl.Solver).__setstate__(state | {"version": 2})
+
+
+@pytest.mark.parametrize("cause", Cause)
+def test_a_cause_is_pickled_by_its_name_and_was_by_its_words(cause):
+    assert cause.value.encode() not in pickle.dumps(cause)
+    assert pickle.loads(pickle.dumps(cause)) is Cause(f"Once: {cause.value}") is cause
+
+
+def test_the_modules_that_released_notebooks_import():
+    from rgl.experiments import draws, restart_lengths, step_costs, survey, verdict
+
+    rows = rgl.experiments.stored_rows()
+    assert len(verdict.claims(rows)) == 10
+    assert len(verdict.against_gl(rows)) == len(verdict.against_gl(rows, "sketched")) > 30
+    assert draws.SIZES == step_costs.SIZES == (20, 50, 100)
+    assert all(map(len, (survey.ours(), restart_lengths.PLAN, step_costs.speed_ups())))
 
 
 def test_a_batch_resumes(tmp_path, monkeypatch, capsys):

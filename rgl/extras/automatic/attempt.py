@@ -4,6 +4,9 @@
 2. Make an attempt with it, from the best X so far, and keep the better of the two.
 3. End if X is good enough, or if no other strategy could do better.
 4. Otherwise tell the search that the set-up has stalled, so that it chooses another.
+
+An attempt that ends at rounding error, or finds A singular, blames A. Another preconditioner would
+do no better, so the search then goes straight to a factorisation in double precision, if one fits.
 """
 
 from dataclasses import dataclass, replace

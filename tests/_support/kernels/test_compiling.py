@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import resolve_name
 
 import numpy as np
 import pytest
@@ -88,16 +89,22 @@ def test_old_generations_are_cleared_out(folders):
     assert kept == {cache.GENERATION, "a" * 20, "b" * 20, "not ours"}
 
 
+def is_followed(module):
+    return module.removeprefix("rgl.").replace(".", "/").startswith(cache.SOURCES)
+
+
 def test_all_that_a_kernel_reads_is_among_the_sources_that_the_cache_follows():
     modules = [module for name, module in sys.modules.items() if name.startswith("rgl.")]
     compiled = {x for module in modules for x in vars(module).values() if isinstance(x, Dispatcher)}
     assert len(compiled) > 50
     for function in (x.py_func for x in compiled):
-        assert function.__module__.split(".")[1] in cache.SOURCES
-        for node in ast.parse(inspect.getsource(sys.modules[function.__module__])).body:
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
+        module = sys.modules[function.__module__]
+        assert is_followed(module.__package__)
+        for node in ast.parse(inspect.getsource(module)).body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                home = resolve_name("." * node.level + (node.module or ""), module.__package__)
                 names = {alias.name for alias in node.names} & set(function.__code__.co_names)
-                assert not names or node.module in cache.SOURCES, function
+                assert not names or is_followed(home), function
 
 
 @pytest.mark.slow

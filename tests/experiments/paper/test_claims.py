@@ -8,7 +8,8 @@ from helpers import ROOT, problem
 from in_process import run
 
 from rgl import experiments
-from rgl.experiments.paper import draws, restart_lengths, step_costs, verdict
+from rgl._compat import released
+from rgl.experiments.paper import draws, restart_lengths, verdict
 
 
 def the_papers_own_rows():
@@ -21,8 +22,8 @@ def the_papers_own_rows():
 
 
 def verdict_on(rows, words, steps=None):
-    no_steps = step_costs.speed_ups().iloc[:0]
-    claims = verdict.claims(rows, no_steps if steps is None else steps)
+    no_steps = released.speed_ups().iloc[:0]
+    claims = released.claims(rows, no_steps if steps is None else steps)
     return claims.verdict[claims.claim.str.contains(words)].item()
 
 
@@ -39,7 +40,7 @@ def verdict_on(rows, words, steps=None):
     ],
 )
 def test_the_rule(counts, expected):
-    assert verdict.grade(*counts) == expected
+    assert released.grade(*counts) == expected
 
 
 def test_verdicts_change_with_the_data():
@@ -50,7 +51,7 @@ def test_verdicts_change_with_the_data():
     assert verdict_on(rows.assign(sketched_seconds=1.0), "less time") == "cannot be told"
     rows.loc[rows.method == "rgl", "sketched_seconds"] = 1e6
     assert verdict_on(rows, "less time") == "not reproduced"
-    measured = step_costs.speed_ups().assign(low=1.2, high=1.3)
+    measured = released.speed_ups().assign(low=1.2, high=1.3)
     assert verdict_on(rows, "less time", measured) == "nearly always"  # Table 5 has no step costs
 
 
@@ -59,7 +60,7 @@ def test_rows_with_other_settings_are_left_out():
     both = verdict.beside_the_paper(pd.concat([rows.assign(restart=50), rows[:3]]))
     assert len(both) == 44
     assert both[both.table < 5].seconds.notna().sum() == 3
-    assert verdict.side_by_side(both, 2).loc[(50, "Gl"), "Iter"].tolist() == ["205"] * 3
+    assert released.side_by_side(both, 2).loc[(50, "Gl"), "Iter"].tolist() == ["205"] * 3
 
 
 def test_the_true_stop_is_the_stated_one():

@@ -1,74 +1,19 @@
-"""Notebook parameters, batch runs, and stored rows."""
+"""``rgl reproduce``, and the pages that it writes."""
 
 import json
 import os
 import re
 import subprocess
 import sys
-import time
 
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, ROOT, problem
+from helpers import ROOT
 
-import rgl
-from rgl import experiments
 from rgl.cli import main
 from rgl.experiments.site import runner, website
-from rgl.experiments.workbench import store
-
-
-@pytest.mark.parametrize(
-    ("kind", "given", "expected"),
-    [
-        (float, "1e-3", 1e-3),
-        (float, "1/500", 0.002),
-        (int, "1e3", 1000),
-        (int, str(2**70 + 1), 2**70 + 1),
-        (list[int], "[20,50]", [20, 50]),
-        (list[int], 20, [20]),
-        (list[int], ["20", 50.0], [20, 50]),
-        (list[str], "['dense', two-sided]", ["dense", "two-sided"]),
-        (bool, "false", False),
-        (str, 2026, "2026"),
-        (("true", "sketched"), True, "true"),
-    ],
-)
-def test_parameters_are_coerced(kind, given, expected):
-    experiments.coerce(namespace := {"x": given}, x=kind)
-    assert repr(namespace["x"]) == repr(expected)
-
-
-@pytest.mark.parametrize(
-    ("kind", "given"),
-    [
-        (int, 2.5),
-        (int, True),
-        (float, "nan"),
-        (float, "1/0"),
-        (list[int], "[]"),
-        (bool, "maybe"),
-        (("a",), "b"),
-    ],
-)
-def test_parameters_are_refused_by_name(kind, given):
-    with pytest.raises(ValueError, match="parameter level"):
-        experiments.coerce({"level": given}, level=kind)
-
-
-def test_the_cavity_says_where_it_came_from():
-    exported = experiments.cavity_source(4)
-    computed = experiments.cavity_source(4, lid="tight")
-    own = experiments.cavity_source(7, export=str(DATA / "cavity_level4_tight.mat"))
-    assert [
-        "bundled" in exported.source,
-        "scikit-fem" in computed.source,
-        "your" in own.source,
-    ] == [True] * 3
-    np.testing.assert_allclose(own.velocity, computed.velocity, atol=1e-9)
-    assert experiments.cavity_source(4, export=str(DATA / "saved-forms/v4.mat")).velocity is None
 
 
 @pytest.mark.slow
@@ -173,21 +118,6 @@ def test_the_index_says_which_numbers_are_stored(tmp_path):
     assert "an earlier run" in origins("report")[-1]
 
 
-def test_text_stays_text_in_a_spreadsheet(tmp_path):
-    table = pd.DataFrame({"=notes": ["=1+1", "@x", "-cmd", "-1.5", "a=b"], "x": -np.arange(5.0)})
-    experiments.Output(tmp_path, "some").table("rows", table)
-    saved = pd.read_csv(tmp_path / "some_rows.csv")
-    assert list(saved["'=notes"]) == ["'=1+1", "'@x", "'-cmd", "-1.5", "a=b"]
-    assert list(saved.x) == list(table.x)
-
-
-def test_a_notebook_says_when_its_text_is_for_other_parameters(capsys):
-    assert experiments.as_written({"level": 5, "seed": 1}, level=5)
-    assert not capsys.readouterr().out
-    assert not experiments.as_written({"level": 4, "lid": "leaky"}, level=5, lid="leaky")
-    assert "describes level = 5. " in capsys.readouterr().out
-
-
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_kernel_is_one_line_even_with_a_long_temporary_folder(tmp_path):
@@ -207,69 +137,6 @@ def test_a_killed_kernel_is_one_line_even_with_a_long_temporary_folder(tmp_path)
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     assert "lack of memory" in done.stderr.splitlines()[-1]
-
-
-def sweep(folder, scale=1.0, columns=(2,), **changes):
-    A, _ = problem(3000)
-    options = {"sketch": "gaussian", "restart": 30, "tolerance": 1e-9, "seed": 0} | changes
-
-    def draw(s):
-        return problem(3000, s)[1], np.zeros((3000, s))
-
-    return experiments.linear_sweep(
-        "test", scale * A, draw, columns, [20], store=str(folder), **options
-    )
-
-
-def test_a_row_holds_both_stops(tmp_path):
-    _, row = sweep(tmp_path).itertuples()
-    assert row.sketched_status == "false convergence"
-    assert "near miss" in experiments.paper_table(sweep(tmp_path)).iloc[1, 3]
-    assert row.sketched_iterations < row.iterations
-    assert row.relative_residual <= 1e-9 < row.sketched_relative_residual
-
-
-def test_a_changed_parameter_never_reuses_a_row(tmp_path):
-    pd.testing.assert_frame_equal(sweep(tmp_path), sweep(tmp_path))  # even the times
-    for change in (
-        {"restart": 20},
-        {"seed": 1},
-        {"tolerance": 1e-8},
-        {"scale": 1.001},
-        {"sketch": "srht"},
-    ):
-        before = set(store.stored_rows(tmp_path).seconds)
-        assert sweep(tmp_path, **change).seconds.iloc[-1] not in before
-
-
-@pytest.mark.slow
-def test_a_killed_sweep_resumes(tmp_path):
-    columns = tuple(range(2, 14))
-    script = (
-        f"import test_experiments; test_experiments.sweep({str(tmp_path)!r}, columns={columns})"
-    )
-    with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT / "tests") as run:
-        while len(list(tmp_path.glob("*.json"))) < 3 and run.poll() is None:
-            time.sleep(0.005)
-        run.kill()
-    finished = {path: path.read_bytes() for path in tmp_path.glob("*.json")}
-    assert 3 <= len(finished) < 24
-    kept = set(store.stored_rows(tmp_path).seconds)
-    rows = sweep(tmp_path, columns=columns)
-    assert len(rows) == 24
-    assert kept <= set(rows.seconds)
-    assert all(path.read_bytes() == content for path, content in finished.items())
-
-
-def test_a_dense_row_that_cannot_fit_is_marked(monkeypatch):
-    monkeypatch.setattr(rgl._support.runtime.memory, "available", lambda: 6e7)
-    A, B = rgl.problems.lyapunov_operator(20), np.random.default_rng(0).random((400, 2))
-    rows = experiments.lyapunov_sweep(
-        A, B, ["factored"], [60], sketch="gaussian", tolerance=1e-4, seed=0
-    )
-    assert rows.status.tolist() == ["not run", "converged"]
-    assert "110 MB" in rows.notes[0]
-    assert experiments.paper_table(rows).iloc[0].tolist() == ["–"] * 4
 
 
 def test_the_paper_scale_covers_the_papers_rows(tmp_path):

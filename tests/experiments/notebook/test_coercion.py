@@ -1,0 +1,60 @@
+"""Values on their way into a notebook, and out of it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rgl import experiments
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "expected"),
+    [
+        (float, "1e-3", 1e-3),
+        (float, "1/500", 0.002),
+        (int, "1e3", 1000),
+        (int, str(2**70 + 1), 2**70 + 1),
+        (list[int], "[20,50]", [20, 50]),
+        (list[int], 20, [20]),
+        (list[int], ["20", 50.0], [20, 50]),
+        (list[str], "['dense', two-sided]", ["dense", "two-sided"]),
+        (bool, "false", False),
+        (str, 2026, "2026"),
+        (("true", "sketched"), True, "true"),
+    ],
+)
+def test_parameters_are_coerced(kind, given, expected):
+    experiments.coerce(namespace := {"x": given}, x=kind)
+    assert repr(namespace["x"]) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "given"),
+    [
+        (int, 2.5),
+        (int, True),
+        (float, "nan"),
+        (float, "1/0"),
+        (list[int], "[]"),
+        (bool, "maybe"),
+        (("a",), "b"),
+    ],
+)
+def test_parameters_are_refused_by_name(kind, given):
+    with pytest.raises(ValueError, match="parameter level"):
+        experiments.coerce({"level": given}, level=kind)
+
+
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    table = pd.DataFrame({"=notes": ["=1+1", "@x", "-cmd", "-1.5", "a=b"], "x": -np.arange(5.0)})
+    experiments.Output(tmp_path, "some").table("rows", table)
+    saved = pd.read_csv(tmp_path / "some_rows.csv")
+    assert list(saved["'=notes"]) == ["'=1+1", "'@x", "'-cmd", "-1.5", "a=b"]
+    assert list(saved.x) == list(table.x)
+
+
+def test_a_notebook_says_when_its_text_is_for_other_parameters(capsys):
+    assert experiments.as_written({"level": 5, "seed": 1}, level=5)
+    assert not capsys.readouterr().out
+    assert not experiments.as_written({"level": 4, "lid": "leaky"}, level=5, lid="leaky")
+    assert "describes level = 5. " in capsys.readouterr().out
