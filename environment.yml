@@ -8,7 +8,7 @@ dependencies:
   - ipykernel>=6.29
   - ipython>=8.24
   - ipywidgets>=8.1
-  - jinja2>=3.1
+  - jinja2>=3.1.5
   - jupyter_client>=8.6
   - jupyterlab>=4.2
   - latex2mathml>=3.77
@@ -24,7 +24,7 @@ dependencies:
   - papermill>=2.6
   - platformdirs>=4.0
   - psutil>=5.9
-  - pyamg>=5.2
+  - pyamg>=5.3
   - pygments>=2.18
   - pymetis>=2025.2.2
   - pyyaml>=6.0

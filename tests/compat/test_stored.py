@@ -45,6 +45,10 @@ def forbidden(*_):
     pytest.fail("it was computed again")
 
 
+def builds_nothing(strategy, request):
+    assert strategy.name == "NONE"
+
+
 @each("sketch", "preconditioner")
 def test_sketches_and_preconditioners(key):
     things, image = loaded(key)
@@ -80,7 +84,7 @@ def check_solver(solver, matrix, is_singular):
 def test_solvers_keep_their_set_up(key, monkeypatch):
     solvers, matrix = loaded(key)
     with monkeypatch.context() as patch:
-        patch.setattr(search.Search, "_trial", forbidden)
+        patch.setattr(search, "build", builds_nothing)
         for solver in solvers:
             check_solver(solver, matrix, "singular" in key)
     if key[2] not in ("singular", "function"):
@@ -89,7 +93,7 @@ def test_solvers_keep_their_set_up(key, monkeypatch):
 
 
 def test_larger_solvers_keep_their_factors(monkeypatch):
-    monkeypatch.setattr(search.Search, "_trial", forbidden)
+    monkeypatch.setattr(search, "build", builds_nothing)
     solvers = pickle.loads((DATA / "solvers-f87f737.pickle").read_bytes())
     assert len(solvers) == 5
     for name, (solver, matrix) in solvers.items():

@@ -37,7 +37,8 @@ def null_vectors(system: System, most: int, effort: Effort) -> np.ndarray:
             return W[:, :0]
         Q = np.linalg.qr(W / units).Q
     _, sizes, directions = np.linalg.svd(rows[:, None] * (A @ (units * Q)), full_matrices=False)
-    return np.asarray(units * Q @ directions[sizes <= tuning.NULL].conj().T)
+    limit = tuning.NULL if most == 1 else tuning.NULL_AMONG_MANY
+    return np.asarray(units * Q @ directions[sizes <= limit].conj().T)
 
 
 def both(system: System) -> tuple[np.ndarray | None, np.ndarray | None]:

@@ -65,6 +65,7 @@ RESOLVED = 1e-3  # a random column has about 1 in each direction, and its residu
 SUSPECT = 1e9  # if ‖A⁻¹‖ ‖A‖ seems to exceed this, a null vector is looked for
 ROUNDINGS = 4  # times eps |A| |x| is the most error that computing A x is taken to make
 NULL = 1e-14  # a singular value this far below the largest may be rounding error
+NULL_AMONG_MANY = 1e-12  # the same for several, whose errors grow as they are made orthogonal
 NULL_PASS = 1e-10  # of A w that each of the two solves for a null vector w leaves
 NULL_ROUNDINGS = 2  # assembly is taken to leave errors of up to so many eps in the entries of A
 NULL_ERRORS = 1e-20  # what the errors of two null vectors, each up to NULL_PASS, leave in uᴴ A w

@@ -63,12 +63,13 @@ ours = [module for name, module in sys.modules.items() if name.startswith("rgl."
 for kernel in {x for module in ours for x in vars(module).values() if hasattr(x, "overloads")}:
     for compiled in kernel.overloads.values():
         for call, types in compiled.type_annotation.calltypes.items():
-            is_product = getattr(call, "fn", None) in (operator.mul, operator.imul)
+            is_binary = getattr(call, "op", "") in ("binop", "inplace_binop")
+            is_product = is_binary and call.fn in (operator.mul, operator.imul)
             if is_product and isinstance(types.return_type, numba.types.Complex):
                 print(call.loc)
 """
     done = python(script, NUMBA_CACHE_DIR=str(tmp_path), RGL_CACHE=str(tmp_path))
-    assert (done.returncode, done.stdout) == (0, "")
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
 
 
 WITH_A_DATACLASS = """
@@ -170,7 +171,7 @@ def test_a_numba_that_has_renamed_a_part_of_its_cache(damage, tmp_path):
 import sys, numba.core.caching
 from numba.core.dispatcher import Dispatcher
 {damage}
-import numpy, rgl
+import numpy, rgl._support.kernels
 print(rgl._support.kernels.column_norms(numpy.ones((4, 1))))
 """
     done = python(script, NUMBA_CACHE_DIR=str(tmp_path))

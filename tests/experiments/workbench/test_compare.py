@@ -16,6 +16,7 @@ from scipy.sparse.linalg import aslinearoperator, gmres
 
 import rgl
 from rgl.experiments import compare
+from rgl.experiments.workbench import loop
 
 A, B = SYSTEM = problem(200)
 COLUMNS = "seed n s status iterations products seconds relative_residual history notes".split()  # noqa: SIM905
@@ -191,6 +192,6 @@ def test_a_sketch_that_was_set_aside_is_spoken_of():
 def test_long_work_shows_a_bar(capsys, monkeypatch):
     compare({"m": exactly}, {"p": SYSTEM})
     assert not capsys.readouterr().err
-    monkeypatch.setattr(rgl.experiments.loop, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(loop, "QUIET_SECONDS", 0)
     compare({"m": exactly}, {"p": SYSTEM})
     assert "row" in capsys.readouterr().err

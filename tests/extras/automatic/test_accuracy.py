@@ -123,6 +123,16 @@ SINGULAR = {
 }
 
 
+def test_no_null_vector_is_lost_to_rounding():
+    """The first search is for eight of these twelve, and must see that it was too narrow."""
+    A, null = SINGULAR["twelve plates"]()
+    for seed in range(8):
+        scaled = sp.diags_array(null @ np.random.default_rng(seed).uniform(1, 2, 12)) @ A
+        with pytest.warns(rgl.AccuracyWarning, match="one solution of many"):
+            X = rgl.solve(scaled, scaled @ np.arange(6120.0)).X
+        assert norm(null.T @ X) < 1e-6 * norm(X)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SINGULAR)
 def test_any_small_nullity(name):

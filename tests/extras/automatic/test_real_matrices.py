@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, spilu, splu
 
 import rgl
 from rgl import preconditioners
+from rgl.extras.preconditioners import superlu
 
 L, x = laplacian(30, 30), np.linspace(1, 2, 900)
 HIDDEN = {
@@ -160,7 +161,7 @@ def test_advice_is_only_what_applies():
 
 
 def test_too_large_for_superlu(monkeypatch):
-    monkeypatch.setattr(preconditioners.superlu, "MOST_ENTRIES", 100)
+    monkeypatch.setattr(superlu, "MOST_ENTRIES", 100)
     result = rgl.solve(L, x, rng=0)
     assert result.converged
     assert "32-bit" in result.notes[0]
