@@ -112,16 +112,18 @@ def _error(system: System, result: Result, known: Sensitivity, level: float) -> 
     weights = mixing_weights(norms)
     x, b = mix_columns(result.X, weights), mix_columns(system.B, weights)
     r = b - A.apply(x, np.empty_like(x))
-    if A.matrix is not None:
-        r[:, 0] += EPS / 2 * signs(len(r)) * sizes_product(A.matrix, abs(x[:, 0]))
-    else:  # its terms are unknown, and no smaller than their sum
-        r[:, 0] += EPS / 2 * signs(len(r)) * abs(b[:, 0])
+    # The terms of an operator are unknown, and no smaller than their sum.
+    terms = abs(b[:, 0]) if A.matrix is None else sizes_product(A.matrix, abs(x[:, 0]))
+    r[:, 0] += EPS / 2 * signs(len(r)) * terms
     left = float(column_norms(r, system.rows)[0])
     if not math.isfinite(left):
         return math.inf
     if known.inverse_norm is not None:
         effort = effort_like(result) if known.inverse_norm * left > level else SHORT
         error = _norm_of_solution(system, r, known.inverse_norm, effort)
+        # By chance, r may miss the weakest direction. Even its least rounding error seldom does.
+        evened = terms if system.rows is None else terms * system.rows
+        error = max(error, known.inverse_norm * EPS / 2 * evened.min())
     elif known.null_space is not None:  # other directions may be nearly as weak
         e = solve_aside(system, r, FIRST_GUESS * left, SHORT).x
         error = float(column_norms(null_spaces.without(known.null_space, e))[0])

@@ -135,8 +135,10 @@ def _stable_order(roots: np.ndarray, in_pairs: bool) -> list[complex]:
         root = complex(points[best])
         ordered.append(root)
         is_new[best] = False
-        for member in {root, root.conjugate()} if in_pairs else {root}:
-            digits += np.log10(np.maximum(abs(1 - points / member), HIT))
+        factor = abs(1 - points / root)
+        if in_pairs and root.imag:  # the pair is applied as one factor, and is rounded as one
+            factor *= abs(1 - points / root.conjugate())
+        digits += np.log10(np.maximum(factor, HIT))
         may_repeat = len(ordered) + is_new.sum() < MOST_FACTORS * len(points)
         is_wanted = is_new | (may_repeat & (digits > math.log10(STEEP * HIT)))
         if not is_wanted.any():

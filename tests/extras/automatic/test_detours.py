@@ -123,8 +123,9 @@ def test_the_fullest_ilu(monkeypatch):
 
 def test_a_dense_matrix_is_updated():
     A, B = problem(300)
-    solver = rgl.Solver(A.toarray(), columns=1).updated(1.0001 * A.toarray())
-    assert relative_residual(1.0001 * A, B, solver.solve(B).X) <= 1e-8
+    factor = 1.00003  # no power of its change is near the tolerance
+    solver = rgl.Solver(A.toarray(), columns=1).updated(factor * A.toarray())
+    assert relative_residual(factor * A, B, solver.solve(B).X) <= 1e-8
     assert "earlier" in solver.solve(B).notes[0]
 
 

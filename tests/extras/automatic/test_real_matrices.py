@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from helpers import error, laplacian, neumann, norm, normal, problem, relative_residual, seeds
 from hypothesis import given
 from hypothesis import strategies as st
+from last_bits import jittered
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spilu, splu
 
@@ -68,9 +69,10 @@ def test_multigrid_sees_through_units(sides):
 
 def test_an_ill_conditioned_solution_comes_with_a_warning():
     A = 1 / (1 + np.add.outer(np.arange(11), np.arange(11)))
-    with pytest.warns(rgl.AccuracyWarning):
-        result = rgl.solve(A, A @ np.ones(11))
-    assert error(result.X, np.ones(11)) <= 30 * result.error_estimate
+    for seed in range(40):  # some of these residuals have next to nothing in the weakest direction
+        with pytest.warns(rgl.AccuracyWarning):
+            result = rgl.solve(A, jittered(A @ np.ones(11), seed))
+        assert error(result.X, np.ones(11)) <= 30 * result.error_estimate
     assert "error estimate" in repr(result)
 
 

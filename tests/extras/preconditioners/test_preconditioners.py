@@ -97,6 +97,14 @@ def test_the_polynomial_does_not_turn_on_the_last_bits_of_a_repeated_outlier(fac
     assert max(products) < 1.3 * min(products)
 
 
+def test_an_outlier_that_is_found_as_a_conjugate_pair_is_repeated_as_often():
+    cluster = np.linspace(0.01, 0.1, 40)
+    real, pair = (
+        polynomials._stable_order(np.r_[cluster, x], True) for x in ([1], [1 + 1e-16j, 1 - 1e-16j])
+    )
+    assert sum(abs(root) > 0.5 for root in pair) == sum(abs(root) > 0.5 for root in real) > 2
+
+
 def test_a_polynomial_that_rounding_spoils_gets_a_lower_degree(monkeypatch):
     monkeypatch.setattr(polynomials, "MOST_FACTORS", 1.2)  # too few repeats for this outlier
     spectrum = np.r_[np.linspace(1e-4, 1, 500), 1e3]
