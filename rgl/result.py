@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
@@ -42,6 +42,7 @@ METHODS = {
     "schur": "dense, by the Schur form",
 }
 NEAR = 3.0  # a sketched test that stops within this factor of the tolerance has not been fooled
+AGREEMENT, NOISE = 1e-2, 1e-14  # of a true norm, and of the first, that rounding may explain
 
 
 class Cause(Enum):
@@ -54,6 +55,10 @@ class Cause(Enum):
     NOT_LINEAR = (
         "The residual stopped falling because M is not linear, as an inner iteration is not. "
         "Pass flexible=True."
+    )
+    SKETCH_KEPT = (
+        "The residual stopped falling, and repair=False kept the sketch. Use a larger sketch_size, "
+        "or repair=True; if neither helps, raise restart."
     )
     ROUNDING = "The residual is down to the rounding error in A X. Raise the tolerance."
     LEAST_SQUARES = (
@@ -143,13 +148,16 @@ class Result:
     error_estimate: float | None = None  # of the largest ‖x_j - x_j*‖ / ‖x_j*‖
     products: int | None = None  # columns that A was applied to, set-up included
     algorithm: str | None = None  # if it is not global GMRES: "block", "adi" or "schur"
+    checkpoints: dict[int, float] = field(default_factory=dict)  # step -> true residual norm
+    sketch_changes: int = 0  # times that Θ was redrawn or set aside
+    minimised: str = "exact"  # internal: what the solver takes its `history` for
     cause: Cause | None = None  # internal
     first_restart: int | None = None  # internal: the step at which the first cycle ended
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A Result that was pickled before it had a `cause` has only the words of a near miss."""
-        was_near_miss = pickles.cause_named_by(state["message"]) == "NEAR_MISS"
-        self.__dict__.update({"cause": Cause.NEAR_MISS if was_near_miss else None} | state)
+        if "checkpoints" not in state:
+            state = pickles.result_state(state, Cause.NEAR_MISS)
+        vars(self).update(state)
 
     @property
     def converged(self) -> bool:
@@ -163,6 +171,19 @@ class Result:
     def outcome(self) -> str:
         """The status in words, which tell a near miss from a false convergence."""
         return "near miss" if self.cause is Cause.NEAR_MISS else self.status.value
+
+    @property
+    def history_kind(self) -> str:
+        """What `history` holds: the "exact" norms, "sketched" ones, or some other "estimate".
+
+        It is exact only if every checkpoint bears that out, to rounding error.
+        """
+        if self.minimised != "exact":
+            return self.minimised
+        steps = [step for step in self.checkpoints if step < len(self.history)]
+        true, noise = [self.checkpoints[k] for k in steps], NOISE * self.history[:1].sum()
+        is_exact = np.allclose(self.history[steps], true, AGREEMENT, noise) and not self.batch_size
+        return "exact" if is_exact else "estimate"
 
     @property
     def sketch(self) -> str | None:
@@ -211,18 +232,15 @@ def because(result: Result, cause: Cause | None) -> Result:
     return replace(result, cause=cause, message=cause.value)
 
 
-def calls_A_singular(result: Result) -> bool:
-    others = Cause.MAY_BE_INFLATED, Cause.SINGULAR, Cause.NO_LEAST_NORM
-    return result.cause in (*OF_LEAST_NORM, *others)
-
-
 def warning_level(rtol: float) -> float:
     """An error estimate above this is more than the user can have meant to allow."""
     return max(1e-3, 1000 * rtol)
 
 
 def reported(result: Result, rtol: float = 0.0) -> Result:
-    """Warn, at the caller of a public solver, unless it converged to an X that can be trusted."""
+    """The last step of every public solver. It warns, unless X has converged and can be trusted."""
+    if not (result.residual_is_estimate and result.status is Status.NOT_FINITE):
+        result = _ending_at_its_X(result)
     if not result.converged:
         text = (
             f"no convergence after {result.iterations} steps, at a relative residual of "
@@ -238,3 +256,15 @@ def reported(result: Result, rtol: float = 0.0) -> Result:
         )
         warn(AccuracyWarning(text))
     return result
+
+
+def _ending_at_its_X(result: Result) -> Result:
+    """The X that is returned may be an earlier and better one than that of the last step."""
+    true = result.true_history
+    return replace(
+        result,
+        checkpoints=result.checkpoints | {result.iterations: result.residual},
+        true_history=true
+        if true is None or result.batch_size
+        else np.r_[true[:-1], result.residual],
+    )

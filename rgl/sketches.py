@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.random import Generator
 
 from ._support import checks
 from ._support.checks import Matrix
@@ -27,7 +28,7 @@ __all__ = ["KINDS", "Sketch", "make_sketch"]
 
 NONZEROS = 4  # in each column of a sparse sign sketch
 
-Draw = Callable[[int, int, np.random.Generator], Any]  # (size, n, rng) -> Θ
+Draw = Callable[[int, int, Generator], Any]  # (size, n, rng) -> Θ
 Apply = Callable[[np.ndarray, np.ndarray], object]  # (X, out): out = Θ X
 
 
@@ -52,25 +53,25 @@ class Sketch:
 SketchLike: TypeAlias = str | Draw | Sketch | OperatorLike  # how to draw Θ, or Θ itself
 
 
-def _signs(rng: np.random.Generator, shape: tuple[int, ...], size: float) -> np.ndarray:
+def _signs(rng: Generator, shape: tuple[int, ...], size: float) -> np.ndarray:
     return np.where(rng.integers(2, size=shape, dtype=bool), size, -size)
 
 
-def _gaussian(size: int, n: int, rng: np.random.Generator) -> Apply:
+def _gaussian(size: int, n: int, rng: Generator) -> Apply:
     return partial(dense_sketch, rng.normal(scale=size**-0.5, size=(n, size)))
 
 
-def _rademacher(size: int, n: int, rng: np.random.Generator) -> Apply:
+def _rademacher(size: int, n: int, rng: Generator) -> Apply:
     return partial(dense_sketch, _signs(rng, (n, size), size**-0.5))
 
 
-def _srht(size: int, n: int, rng: np.random.Generator) -> Apply:
+def _srht(size: int, n: int, rng: Generator) -> Apply:
     """Random signs, the Hadamard transform of the next power of two, random rows."""
     rows = rng.choice(2 ** (max(n, size) - 1).bit_length(), size, replace=False)
     return partial(subsampled_hadamard, _signs(rng, (n,), size**-0.5), rows)
 
 
-def _sparse(size: int, n: int, rng: np.random.Generator) -> Apply:
+def _sparse(size: int, n: int, rng: Generator) -> Apply:
     """The rows form a few bands, and each column has one random sign in each band."""
     count = min(NONZEROS, size)
     edges = np.arange(count + 1) * size // count
@@ -155,23 +156,26 @@ class Sketching:
     """
 
     theta: Sketch | None
-    rng: np.random.Generator
+    rng: Generator
     is_users: bool  # Θ, or the function that drew it
     changes: int = 0
 
     @classmethod
-    def first(cls, sketch: Any, size: int, n: int, rng: np.random.Generator) -> Self:
-        """`size` is for a sketch that has still to be drawn."""
+    def first(
+        cls, sketch: Any, size: int | None, usual: int, n: int, rng: Generator, repair: bool
+    ) -> Self:
+        """A sketch that has still to be drawn has that `size`, or else the `usual` one."""
         if sketch is None or not is_recipe(sketch):
             return cls(None if sketch is None else as_sketch(sketch, n), rng, sketch is not None)
         is_users = not isinstance(sketch, str)
-        if size < n:
-            return cls(make_sketch(sketch, size, n, rng), rng, is_users)
+        if (size or usual) < n or (n and not repair):
+            return cls(make_sketch(sketch, size or usual, n, rng), rng, is_users)
         if is_users:
-            _warn_of_replacement(saves_nothing(size, n))
+            warn_of_replacement(saves_nothing(size or usual, n))
         else:
             checks.one_of("sketch", sketch, KINDS)
-        return cls(None, rng, False)
+        was_asked_for = is_users or size is not None
+        return cls(None, rng, False, changes=int(was_asked_for))
 
     @property
     def next_kind(self) -> str | Draw:
@@ -185,7 +189,7 @@ class Sketching:
             theta = make_sketch(self.next_kind, size, n, self.rng)
         is_users = theta is not None and theta.draw is not None
         if self.is_users and not is_users:
-            _warn_of_replacement(why)
+            warn_of_replacement(why)
         return replace(self, theta=theta, is_users=is_users, changes=self.changes + 1)
 
 
@@ -193,7 +197,7 @@ def saves_nothing(size: int, n: int) -> str:
     return f"A sketch of size {size} saves nothing at n = {n}: Θ = I."
 
 
-def _warn_of_replacement(why: str) -> None:
+def warn_of_replacement(why: str) -> None:
     diagnostics.warn(UserWarning(f"your own sketch was set aside. {why}"))
 
 

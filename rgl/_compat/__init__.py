@@ -2,6 +2,7 @@
 
     __init__.py   where their modules are now, which their pickles, notebooks and keys name
     pickles.py    the upgrades of their pickles
+    fields.py     what their results and rows have no field for
     released.py   what only their notebooks call
 
 To move a module, or to rename what a pickle holds, add a line to a table here.
@@ -49,6 +50,7 @@ MODULES = {
 # Names that did not go with their module, or that have changed.
 NAMES = {
     "multifrontal.scaling.Scaling": "extras.multifrontal.equilibration.Equilibration",
+    **{f"plots.style.{name}": f"plots.figures.{name}" for name in ("figure", "legend")},
     "preconditioners.base.times": "extras.preconditioners.base.product",
     "preconditioners.factors.Factors": "extras.preconditioners.triangular.TriangularFactors",
     "preconditioners.superlu._dense_solve": "_compat.pickles.dense_solve",

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from .fields import sketch_changes
+
 # These releases pickled a cause as its sentence. The first phrase that the sentence has tells it.
 CAUSES = {
     "A near miss": "NEAR_MISS",
@@ -41,6 +43,21 @@ STRATEGIES = {
 def cause_named_by(sentence: str) -> str:
     """Its name, or "" if the sentence is that of none."""
     return next((name for phrase, name in CAUSES.items() if phrase in sentence), "")
+
+
+def result_state(old: dict[str, Any], near_miss: object) -> dict[str, Any]:
+    """With the fields that it lacks, as far as the others show them."""
+    changes = sketch_changes(" ".join(old["notes"]))[0]
+    is_sketched = old["theta"] is not None or changes > 0
+    true = old["true_history"] if is_sketched else old["history"]
+    checkpoints = {} if true is None or not len(true) else {0: float(true[0])}
+    was_near_miss = cause_named_by(old["message"]) == "NEAR_MISS"
+    return old | {
+        "cause": old.get("cause", near_miss if was_near_miss else None),
+        "checkpoints": checkpoints | {old["iterations"]: old["residual"]},
+        "sketch_changes": changes,
+        "minimised": "sketched" if is_sketched else "exact",
+    }
 
 
 class Record:
@@ -85,6 +102,9 @@ def _search_state(search: Any) -> dict[str, Any]:
         "notes": search.notes,
         "sensitivity": known and _fields(known),
         "held": held and (_strategy(held.way), held.M, _strategy(held.built_as)),
+        "chosen": _fields(held, "way", "M", "built_as", "is_awaited")
+        if search._is_settled
+        else None,
     }
 
 

@@ -274,3 +274,22 @@ def as_operator(
         operator = SparseOperator(matrix) if sp.issparse(matrix) else DenseOperator(matrix)
     checks.square(name, operator.shape, None if like is None else len(like), of)
     return operator
+
+
+def with_columns_known(A: Operator, like: np.ndarray) -> Operator:
+    """A function, as an operator `by_columns` if it proves to be one: then f(X g) = f(X) g."""
+    if A.by_columns or not isinstance(A, ForeignOperator) or not like.size:
+        return A
+    rng = np.random.default_rng(0)
+    X, g = rng.standard_normal(like.shape), rng.standard_normal((like.shape[1], 1))
+    X = X.astype(np.result_type(like, A.dtype))
+    image = A.apply(X, np.empty_like(X))
+    if not np.isfinite(image).all():
+        return A.known_by_columns()  # the solve itself will say what is wrong
+    expected = image @ g
+    try:
+        difference = abs(A.apply(X @ g, np.empty_like(expected)) - expected).max()
+    except Exception:  # the user's code may object to a narrower block in any way
+        return A
+    mixes = difference > (1e-4 if A.is_single else 1e-9) * abs(expected).max()
+    return A if mixes else A.known_by_columns()

@@ -21,7 +21,7 @@ from .inputs import Inputs, one_line
 SUMMARY = (
     "converged", "message", "iterations", "residual", "relative_residual", "residual_is_estimate",
     "seconds", "method", "preconditioner", "restart", "sketch", "sketch_size", "precision",
-    "batch_size", "notes", "error_estimate", "products",
+    "batch_size", "notes", "error_estimate", "products", "sketch_changes",
 )  # fmt: skip
 
 
@@ -72,7 +72,6 @@ def _summary(result: Result) -> dict[str, Any]:
 def _plot(result: Result, options: Namespace) -> None:
     from .. import plots
 
-    label = "residual" if result.theta is None else "sketched residual"
     with atomic(options.plot) as stream:
-        figure = plots.convergence({label: result}, Path(options.A).name)
+        figure = plots.convergence(result, Path(options.A).name)
         figure.savefig(stream, format=options.plot.suffix[1:].lower())

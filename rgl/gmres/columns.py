@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._support.runtime import memory
+from .._support.runtime.monitor import Monitor
 from .._support.team import Team
 from ..result import OF_LEAST_NORM, Result, relative
 from .budget import WORK_BLOCKS
@@ -32,17 +33,24 @@ class ColumnBatches:
         self.width = math.ceil(s / (math.ceil(s / max(width, 1)) or 1))
         self.longest_restart = max((vectors // max(self.width, 1) - SPARE_BLOCKS) // a_step, 1)
 
-    def solve(self, solver: Callable[[System], Result]) -> Result:
+    def solve(self, solver: Callable[[System], Result], monitor: Monitor) -> Result:
         """The Result of the last batch, with the status of the most doubtful and the X of all."""
         whole, s = self.system, self.system.B.shape[1]
         if self.width >= s:
             result = solver(self._part(slice(s)))
             return replace(result, X=result.X.reshape(whole.shape))
         X, parts = np.empty(whole.B.shape, self.dtype), []
+        firsts, ends = [], [0]  # each batch's first residual, and the step at which it ended
         for start in range(0, s, self.width):
             part = solver(self._part(columns := slice(start, start + self.width)))
             X[:, columns] = part.X
             parts.append(replace(part, X=None))
+            firsts.append(monitor.checkpoints[ends[-1]])
+            ends.append(monitor.steps)
+        monitor.checkpoints = {  # the residual of all the columns is known only between batches
+            step: math.hypot(*(part.residual for part in parts[:k]), *firsts[k:])
+            for k, step in enumerate(ends)
+        }
         residual = math.hypot(*(part.residual for part in parts))
         errors = [part.error_estimate for part in parts if part.error_estimate is not None]
         telling = min(parts, key=_standing)

@@ -47,6 +47,11 @@ class Goal:
             self.columns = np.ldexp(1.0, exponents) if exponents.any() else None
         self.of_zero = self._residual(norms, evened)  # X = 0
 
+    @property
+    def is_scaled(self) -> bool:
+        """Does a cycle lower another norm than ‖R‖_F?"""
+        return self.rows is not None or self.columns is not None
+
     def _norms(self, R: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         norms = column_norms(R)
         return norms, norms if self.rows is None else column_norms(R, self.rows)

@@ -38,6 +38,7 @@ class Options:
     sketch: SketchLike | None = None  # None is Gl-GMRES
     sketch_size: int | None = None
     stop: str = "true"
+    repair: bool = True
     rng: checks.Seed = None
     orthogonalise: str = "auto"
     flexible: bool = False
@@ -52,17 +53,22 @@ class Options:
         checks.whole_number("restart", self.restart, 1)
         checks.one_of("stop", self.stop, ("true", "sketched"))
         checks.one_of("orthogonalise", self.orthogonalise, ("auto", "lazy", "full"))
-        if not isinstance(self.flexible, bool | np.bool_):
-            raise ValueError(f"flexible must be True or False, not {self.flexible!r}")
+        for name in "flexible", "repair":
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {value!r}")
         if self.maxiter is not None:
             checks.whole_number("maxiter", self.maxiter)
         return self
 
     @property
+    def may_replace_sketch(self) -> bool:
+        return self.stop == "true" and bool(self.repair)
+
+    @property
     def is_lazy(self) -> bool:
-        """A sketch that is trusted goes with the paper's own basis."""
+        """A sketch that is kept goes with the paper's own basis."""
         if self.orthogonalise == "auto":
-            return self.stop == "true" and not self.flexible
+            return self.may_replace_sketch and not self.flexible
         return self.orthogonalise == "lazy"
 
     def step_limit(self, n: int) -> int:

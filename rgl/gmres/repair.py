@@ -45,9 +45,8 @@ class Plan:
         size = options.sketch_size
         if size is not None:
             size = checks.whole_number("sketch_size", size, 1)
-        sketching = Sketching.first(
-            options.sketch, size or safe, n, of_rank_0 if team.rank else own
-        )
+        rng = of_rank_0 if team.rank else own
+        sketching = Sketching.first(options.sketch, size, safe, n, rng, options.repair)
         theta, is_drawn = sketching.theta, is_recipe(options.sketch)
         if theta is not None and not is_drawn and size not in (None, theta.shape[0]):
             raise ValueError(f"sketch_size is {size}, but sketch has shape {theta.shape}")
@@ -101,17 +100,17 @@ def fault_at_restart(
     plan: Plan, rule: StoppingRule, first: Start, last: Cycle | None, start: Start
 ) -> Fault | None:
     """`first` is this basis's first start, and `last` its latest cycle, if that X was kept."""
-    if rule.confirms and plan.theta is not None and PARTED * start.beta <= first.beta:
+    if rule.repairs and plan.theta is not None and PARTED * start.beta <= first.beta:
         return Fault.BLIND_SKETCH
     if last is None or not plan.is_lazy:
         return None
     promised = last.estimate * last.start.residual.scaled
-    return Fault.ROUNDING if start.beta * start.residual.scaled > PARTED * promised else None
+    return Fault.ROUNDING if start.minimised > PARTED * promised else None
 
 
 def fault_in_stall(plan: Plan, rule: StoppingRule, cycle: Cycle) -> Fault | None:
     """After a cycle without enough progress."""
-    if not rule.confirms or plan.theta is None:
+    if not rule.repairs or plan.theta is None:
         return None
     if rule.least_gain <= Options.least_gain:  # there was none at all
         return Fault.STALLED_SKETCH

@@ -31,6 +31,8 @@ def restarted_gmres(
             return status
         if fault := fault_at_restart(plan, rule, first, last, start):
             return fault
+        if rule.has_exhausted_sketch(first, last, start):
+            return Status.STAGNATED
 
         ended = cycle(iterate, basis, beta, start, rule, monitor)
         if not math.isfinite(ended.end.norm):
@@ -41,6 +43,7 @@ def restarted_gmres(
             last = ended
         else:
             iterate.reject()
+            monitor.check(start.residual.norm)
             last = None
         status = rule.after_cycle(ended)
         if status is Status.STAGNATED:
@@ -75,6 +78,7 @@ def cycle(
             trial = iterate.propose(basis, projected.solve())  # line 18
             monitor.true_history[-1] = trial.norm
         if is_due:
+            monitor.check(trial.norm)
             ended = Cycle(start, trial, estimate, target, halt)
             if is_spent or not rule.is_nearly_there(ended):
                 return ended

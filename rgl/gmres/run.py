@@ -41,13 +41,22 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
     iterate = Iterate(system, goal, dtype, team)
     A, M = goal.operators(system.A, system.M)
     space = Space(A, M, capacity, (n, s), work, options.flexible)
-    confirms, maxiter = options.stop == "true", options.step_limit(n)
-    rule = StoppingRule(confirms, restart, capacity, maxiter, options.single, options.least_gain)
+    rule = StoppingRule(
+        confirms=options.stop == "true",
+        repairs=options.may_replace_sketch,
+        restart=restart,
+        capacity=capacity,
+        maxiter=options.step_limit(n),
+        single=options.single,
+        least_gain=options.least_gain,
+    )
+    monitor.minimises("sketched" if theta else "estimate" if goal.is_scaled else "exact")
     while True:
         ending = restarted_gmres(iterate, plan.basis(space, team), plan, rule, monitor)
         if isinstance(ending, Status):
             break
         plan = plan.mended(ending, monitor.steps)
+    monitor.sketch_changes += plan.sketching.changes
 
     result = replace(
         outcome(system, goal, iterate.X, iterate.residual, ending, monitor),
@@ -61,7 +70,8 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
     has_stalled = result.status in (Status.STAGNATED, Status.MAXITER, Status.FALSE_CONVERGENCE)
     if has_stalled and not options.flexible and team.sum(_is_not_linear(system.M, iterate.R)):
         return because(result, Cause.NOT_LINEAR)
-    return result
+    is_kept = result.status is Status.STAGNATED and not options.repair
+    return because(result, Cause.SKETCH_KEPT) if is_kept else result
 
 
 def outcome(
@@ -94,7 +104,7 @@ def _is_not_linear(M: Operator | None, like: np.ndarray) -> bool:
 def _agree(system: System, options: Options, monitor: Monitor, team: Team) -> None:
     """Under MPI, refuse what differs between ranks and must not."""
     if team.size > 1:
-        shared = ("rtol", "atol", "restart", "maxiter", "stop", "is_lazy", "flexible")
+        shared = ("rtol", "atol", "restart", "maxiter", "stop", "repair", "is_lazy", "flexible")
         entries = system.A.matrix
         team.agree(n=len(system.B), record_true_residuals=monitor.record_true)
         team.agree(**{name: getattr(options, name) for name in shared})

@@ -9,7 +9,7 @@ from .._support.operators import OperatorLike
 from .._support.runtime.monitor import Callback, Monitor
 from .._support.team import Communicator, Team
 from ..result import Result, Status, reported
-from ..sketches import DEFAULT_KIND, SketchLike
+from ..sketches import DEFAULT_KIND, SketchLike, warn_of_replacement
 from .columns import ColumnBatches
 from .options import Options
 from .preconditioning import PreconditionerLike, as_preconditioner
@@ -89,6 +89,7 @@ def rgl_gmres(
     comm: Communicator | None = None,
     flexible: bool = False,
     orthogonalise: str = "auto",
+    repair: bool = True,
 ) -> Result:
     """Solve AX = B by Algorithm 2, until ‖B - AX‖_F <= max(rtol ‖B‖_F, atol).
 
@@ -100,16 +101,18 @@ def rgl_gmres(
         "sparse", "gaussian", "rademacher", "srht"; or your own Θ, as an l x n matrix or operator;
         or a function ``(size, n, rng)`` that draws one. If yours is set aside, there is a warning.
     sketch_size
-        l, by default max(4 (restart + 1), 64). If it reaches n, Θ = I is used.
+        l, by default max(4 (restart + 1), 64). If it reaches n, Θ = I is used, unless not `repair`.
     stop
-        "true" confirms convergence on the recomputed residual, and replaces a sketch
-        that proves inadequate. "sketched" trusts the sketch, and keeps it throughout.
-        Under both, `Result.converged` speaks of the true residual.
+        "true" confirms convergence on the recomputed residual. "sketched" trusts the sketch, and
+        keeps it throughout. Under both, `Result.converged` speaks of the true residual.
+    repair
+        Replace a sketch that proves inadequate, as `Result.sketch_changes` then tells. False keeps
+        Θ and the X of every cycle, as the paper does, and may end as STAGNATED.
     rng
         A seed or a Generator. Under MPI, that of rank 0 serves all.
     orthogonalise
         "full" is Algorithm 1. "lazy" keeps only the sketches orthonormal, and finds the
-        same iterates faster. "auto" is lazy, unless `stop` is "sketched" or M is flexible.
+        same iterates faster. "auto" is lazy, unless Θ is kept or M is flexible.
     """
     options = Options(
         rtol=rtol,
@@ -119,6 +122,7 @@ def rgl_gmres(
         sketch=DEFAULT_KIND if sketch is None else sketch,
         sketch_size=sketch_size,
         stop=stop,
+        repair=repair,
         rng=rng,
         flexible=flexible,
         orthogonalise=orthogonalise,
@@ -181,7 +185,8 @@ def block_gmres(
             limit = monitor.steps + options.step_limit(len(batch.B))
             return run(batch, replace(options, maxiter=limit), monitor, Team())
 
-        return reported(replace(ColumnBatches(system, options).solve(solve), products=products()))
+        result = ColumnBatches(system, options).solve(solve, monitor)
+        return reported(replace(result, products=products(), **monitor.record()))
 
 
 def run_gmres(
@@ -206,6 +211,10 @@ def run_gmres(
         result = run(system, options.checked(), monitor, team)
         if then is not None and result.status is Status.STAGNATED:
             note = f"At step {monitor.steps} restart {result.restart} gained too little."
+            if result.theta is not None:  # `then` has none
+                monitor.sketch_changes += 1
+                if result.theta.draw or result.theta.kind == "custom":
+                    warn_of_replacement(note)
             result = run(replace(system, X0=result.X.reshape(system.B.shape)), then, monitor, team)
             result = replace(result, notes=(note, *result.notes))
         return replace(result, products=products())

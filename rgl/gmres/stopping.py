@@ -11,6 +11,7 @@ from ..result import Status
 from .goal import Residual
 
 PARTED = 2.0  # a norm has lost sight of the true residual when it is this many times too low
+BLIND = 1e-10  # a sketch that shows so small a share of what it first did can lower nothing
 SINGLE_REACH = 1e-4  # the most that one cycle in single precision is asked to gain
 
 
@@ -20,6 +21,10 @@ class Start:
 
     residual: Residual  # the true one
     beta: float  # the minimised norm, relative to that
+
+    @property
+    def minimised(self) -> float:
+        return self.beta * self.residual.scaled
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ class Cycle:
 @dataclass(frozen=True)
 class StoppingRule:
     confirms: bool  # only the true residual counts; otherwise the sketch is trusted
+    repairs: bool  # a cycle that raises it is discarded, and a poor sketch replaced
     restart: int  # steps that are wanted in a cycle
     capacity: int  # and steps that fit in the memory
     maxiter: int
@@ -62,6 +68,13 @@ class StoppingRule:
         if not self.confirms and (residual.norm == 0 or start.beta <= 1 / residual.excess):
             return Status.FALSE_CONVERGENCE
         return Status.MAXITER if steps >= self.maxiter else None
+
+    def has_exhausted_sketch(self, first: Start, last: Cycle | None, start: Start) -> bool:
+        """Is Θ kept, though the sketched residual has vanished or has ceased to fall?"""
+        if self.repairs or not self.confirms:
+            return False
+        has_stalled = last is not None and start.minimised >= last.start.minimised
+        return has_stalled or start.beta <= BLIND * first.beta
 
     def target(self, start: Start) -> float:
         """The minimised norm at which the tolerance should be met."""
@@ -84,7 +97,7 @@ class StoppingRule:
 
     def accepts(self, cycle: Cycle) -> bool:
         has_gained = cycle.end.scaled < cycle.start.residual.scaled
-        return has_gained or cycle.end.excess <= 1 or not self.confirms
+        return has_gained or cycle.end.excess <= 1 or not self.repairs
 
     def after_cycle(self, cycle: Cycle) -> Status | None:
         is_solved, is_on_target = cycle.end.excess <= 1, cycle.estimate <= cycle.target
@@ -94,5 +107,5 @@ class StoppingRule:
             return Status.FALSE_CONVERGENCE
         if cycle.halt or is_solved:
             return cycle.halt
-        left = cycle.end.scaled / cycle.start.residual.scaled if self.confirms else cycle.reduction
+        left = cycle.end.scaled / cycle.start.residual.scaled if self.repairs else cycle.reduction
         return None if 1 - left >= self.least_gain else Status.STAGNATED

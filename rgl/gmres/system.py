@@ -8,7 +8,13 @@ import numpy as np
 
 from .._support import checks
 from .._support.checks import Matrix
-from .._support.operators import ForeignOperator, Operator, OperatorLike, Scaled, as_operator
+from .._support.operators import (
+    ForeignOperator,
+    Operator,
+    OperatorLike,
+    as_operator,
+    with_columns_known,
+)
 
 
 @dataclass(frozen=True)
@@ -41,14 +47,6 @@ class System:
                 )
         return replace(self, A=A, M=M)
 
-    def evened(self, B: np.ndarray) -> Self:
-        """The system for another B, with its rows multiplied by their scales."""
-        A, M = self.A, self.M
-        if self.rows is not None:
-            A, B = Scaled(A, None, self.rows), B * self.rows[:, None]
-            M = M and Scaled(M, 1 / self.rows, None)
-        return type(self)(A, B, None, M, B.shape)
-
     @property
     def dtype(self) -> np.dtype:
         return np.result_type(
@@ -65,22 +63,3 @@ def product_counter(A: Operator, M: object, since_now: bool = False) -> Callable
     inner = M.spends if isinstance(M, Operator) else None
     before = (inner.columns if inner else 0) + (A.tally.columns if since_now else 0)
     return lambda: A.tally.columns + (inner.columns if inner else 0) - before
-
-
-def with_columns_known(A: Operator, like: np.ndarray) -> Operator:
-    """A function, as an operator `by_columns` if it proves to be one: then f(X g) = f(X) g."""
-    if A.by_columns or not isinstance(A, ForeignOperator) or not like.size:
-        return A
-    rng = np.random.default_rng(0)
-    X, g = rng.standard_normal(like.shape), rng.standard_normal((like.shape[1], 1))
-    X = X.astype(np.result_type(like, A.dtype))
-    image = A.apply(X, np.empty_like(X))
-    if not np.isfinite(image).all():
-        return A.known_by_columns()  # the solve itself will say what is wrong
-    expected = image @ g
-    try:
-        difference = abs(A.apply(X @ g, np.empty_like(expected)) - expected).max()
-    except Exception:  # the user's code may object to a narrower block in any way
-        return A
-    mixes = difference > (1e-4 if A.is_single else 1e-9) * abs(expected).max()
-    return A if mixes else A.known_by_columns()

@@ -36,6 +36,7 @@ class Keywords(SharedKeywords, total=False):
     """As in `rgl_gmres`. With method="gl", those for the sketch have no effect."""
 
     stop: str
+    repair: bool
 
 
 class SylvesterOperator(Operator):
@@ -122,9 +123,9 @@ def _solve(
     rest: dict[str, Any] = {"sketch": DEFAULT_KIND, **keywords}
     options = Options(**{f.name: rest.pop(f.name) for f in fields(Options) if f.name in rest})
     if checks.one_of("method", method, ("rgl", "gl")) == "gl":
-        options = replace(options.checked(), sketch=None, stop="true")
+        options = replace(options.checked(), sketch=None, stop="true", repair=True)
     unknowns = math.prod(np.shape(C))
-    if "restart" not in keywords and options.stop == "true" and unknowns <= SMALL:
+    if "restart" not in keywords and options.may_replace_sketch and unknowns <= SMALL:
         rest["then"] = replace(options, restart=max(unknowns, 1), sketch=None)
         options = replace(options, least_gain=0.5)
     result = run_gmres(operator, C, X0, options, **rest)

@@ -16,7 +16,7 @@ from ..arnoldi.basis import breaks_down
 from ..arnoldi.least_squares import LeastSquares
 from ..gmres.goal import Residual
 from ..gmres.options import Options
-from ..result import Result, Status, because, message, near_miss, relative, reported
+from ..result import Cause, Result, Status, because, message, near_miss, relative, reported
 from ..sketches import DEFAULT_KIND, KINDS, Sketch, Sketching, SketchLike, make_sketch
 from . import residual
 from .coordinates import Blocks, CoordinateArnoldi
@@ -51,6 +51,7 @@ def solve_lyapunov_factored(
     callback: Callback | None = None,
     record_true_residuals: bool = False,
     progress: bool = False,
+    repair: bool = True,
 ) -> Result:
     """Solve A X + X A^H + B B^H = 0, until ‖R‖_F <= max(rtol ‖B B^H‖_F, atol).
 
@@ -79,6 +80,7 @@ def solve_lyapunov_factored(
         sketch=sketch,
         sketch_size=sketch_size,
         stop=stop,
+        repair=repair,
         rng=rng,
     )
     B = checks.block("B", B)
@@ -104,9 +106,11 @@ class _Solver:
         self.two_sided, self.exact, self.rng = two_sided, exact, checks.generator(options.rng)
         self.maxiter = 1000 if options.maxiter is None else options.maxiter
         self.notes: list[str] = []
-        size = DEFAULT_SIZE if options.sketch_size is None else options.sketch_size
-        size = checks.whole_number("sketch_size", size, 1)
-        self.sketching = Sketching.first(options.sketch, size, len(B), self.rng)
+        if (size := options.sketch_size) is not None:
+            size = checks.whole_number("sketch_size", size, 1)
+        sketch, repair = options.sketch, options.repair
+        self.sketching = Sketching.first(sketch, size, DEFAULT_SIZE, len(B), self.rng, repair)
+        monitor.minimises("sketched" if self.theta else "exact")
         self.B = B.astype(np.result_type(B, A.dtype, self.theta.dtype if self.theta else float))
         self.scale = float(np.linalg.norm(B)) or 1.0
         first = self.B / self.scale
@@ -166,6 +170,7 @@ class _Solver:
             while not isinstance(status, Status):
                 self._enlarge_sketch()
                 status = self._sweep()
+        self.monitor.sketch_changes = self.sketching.changes
         result = Result(
             X=self.X,
             status=status,
@@ -180,6 +185,8 @@ class _Solver:
             products=self.A.tally.columns,
             **self.monitor.record(),
         )
+        if status is Status.STAGNATED and not self.options.repair:
+            return because(result, Cause.SKETCH_KEPT)
         return because(result, near_miss(status, self.current.excess))
 
     def _enlarge_sketch(self) -> None:
@@ -196,7 +203,9 @@ class _Solver:
         monitor, rule = self.monitor, self._rule()
         arnoldi = CoordinateArnoldi(self.blocks, self.theta, self._right_sketch(), rule.capacity)
         unit, projected = self.scale**2, LeastSquares(arnoldi.beta)
-        monitor.begin(unit * arnoldi.beta, self.initial, self.current.excess)
+        if not monitor.history:  # a later sweep begins from zero again, but the best X stays
+            monitor.begin(unit * arnoldi.beta, self.initial, self.current.excess)
+        monitor.first_restart = monitor.first_restart or monitor.steps or None
         outcome = rule.before_sweep(self.current, arnoldi.beta, monitor.steps)
 
         calibration = 1.0  # the true norm, over the sketched one
@@ -220,6 +229,7 @@ class _Solver:
                 continue
 
             X, end = trial or self._try(arnoldi, projected)
+            monitor.check(end.norm)
             check = Check(step, self.current, end)
             if rule.accepts(check):
                 self.X, self.current, self.estimated = X, end, not self._is_exact(X)
@@ -231,6 +241,7 @@ class _Solver:
     def _rule(self) -> CheckingRule:
         return CheckingRule(
             confirms=self.options.stop == "true",
+            repairs=self.options.may_replace_sketch,
             tolerance=self.tolerance,
             maxiter=self.maxiter,
             capacity=self._steps_that_fit(len(self.blocks.V) - 1),

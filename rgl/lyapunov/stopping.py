@@ -58,6 +58,7 @@ def has_stalled(history: Sequence[float], steps: int) -> bool:
 @dataclass(frozen=True)
 class CheckingRule:
     confirms: bool  # only the true residual counts; otherwise the sketch is trusted
+    repairs: bool  # a poor sketch is replaced, and the best X is kept
     tolerance: float
     maxiter: int
     capacity: int  # steps that fit in the memory
@@ -70,7 +71,8 @@ class CheckingRule:
         if steps == self.maxiter:
             return Status.MAXITER
         if self.sketch_size is not None and beta == 0:  # the sketch is blind to B
-            return Next.LARGER_SKETCH if self.confirms else Status.FALSE_CONVERGENCE
+            ending = Status.STAGNATED if self.confirms else Status.FALSE_CONVERGENCE
+            return Next.LARGER_SKETCH if self.repairs else ending
         return Next.GO_ON if self.capacity > 0 else Status.OUT_OF_MEMORY
 
     def is_on_target(self, estimate: float, allowance: float) -> bool:
@@ -92,7 +94,7 @@ class CheckingRule:
 
     def accepts(self, check: Check) -> bool:
         is_better = check.end.norm < check.best.norm or check.end.excess <= 1
-        return is_better or (not self.confirms and math.isfinite(check.end.norm))
+        return is_better or (not self.repairs and math.isfinite(check.end.norm))
 
     def after_check(self, check: Check) -> Status | Next:
         step, end = check.step, check.end
@@ -104,12 +106,13 @@ class CheckingRule:
             return Status.FALSE_CONVERGENCE
         if step.halt:
             return step.halt
-        if step.is_spent or end.norm > 2 * PARTED * step.estimate:
+        has_parted = end.norm > 2 * PARTED * step.estimate
+        if step.is_spent or (has_parted and self.repairs):
             return Next.LARGER_SKETCH if self._blames_sketch(check) else Status.STAGNATED
         return Status.STAGNATED if step.is_routine and step.has_stalled else Next.GO_ON
 
     def _blames_sketch(self, check: Check) -> bool:
-        if self.sketch_size is None or not self.confirms:
+        if self.sketch_size is None or not self.repairs:
             return False
         has_helped = check.end.norm < check.best.norm / 2
         return has_helped or self.sketch_size < DEFAULT_SIZE

@@ -2,8 +2,9 @@
 
 from .comparisons import bands, profile
 from .curves import bounds, convergence
+from .figures import figure, legend
 from .pictures import flow, sparsity
-from .style import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, SKY, colour, figure, legend
+from .style import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, SKY, colour
 
 __all__ = [
     "BLUE", "GREEN", "GREY", "ORANGE", "PALETTE", "PURPLE", "RED", "SKY",

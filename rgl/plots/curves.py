@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,64 +11,82 @@ from matplotlib.figure import Figure
 
 from .._support.runtime.diagnostics import warn
 from ..bounds import ResidualBounds
-from ..result import Result
-from .style import GREY, PURPLE, figure, legend, styles
+from ..result import METHODS, Result
+from .figures import figure, finished
+from .runs import Run, draw, explain
+from .style import GREY, PURPLE, literal, styles
 
 SLACK, ROUNDING_LEVEL = 1.001, 1e-13  # by which rounding may lift a residual over its bound
 
 
-def convergence(results: Mapping[str, Any], title: str = "", ax: Axes | None = None) -> Figure:
-    """Residuals against steps: true ones solid, where recorded, and minimised ones dotted.
+def convergence(results: Any, title: str = "", ax: Axes | None = None) -> Figure:
+    """Residuals against steps: true ones solid or as markers, and sketched ones dotted.
 
-    Each run is a `Result`, the (X, history) of `rgl.textbook`, or a history alone.
+    `results` maps labels to runs. Each is a `Result`; or the (X, history) of `rgl.textbook`, or a
+    history alone, which are drawn dashed. One Result, or a list of them, needs no labels.
     """
-    is_new = ax is None
-    ax = ax or figure()[1]
-    runs = _labelled(results)
-    keys = [run.sketch_size if isinstance(run, Result) else 0 for run in runs.values()]
-    has_sketched = False
-    for (label, run), style in zip(runs.items(), styles(keys), strict=True):
-        history, true = _histories(run)
-        first = (history if true is None else true)[0] or 1
-        ax.semilogy((history if true is None else true) / first, label=label, **style)
-        if true is not None and run.theta is not None:
-            ax.semilogy(history / first, ":", color=style["color"])
-            has_sketched = True
-    if has_sketched:
-        ax.plot([], ":", color=GREY, label="sketched residual")
+    panel = ax or figure()[1]
+    _draw_all(panel, _labelled(results), title)
+    return finished([panel], is_ours=ax is None)
+
+
+def _draw_all(ax: Axes, runs: list[tuple[str, Any]], title: str) -> None:
+    keys = [_colour_key(run) for _, run in runs]
+    for (label, given), style in zip(runs, styles(keys), strict=True):
+        run = _as_run(given)
+        draw(ax, literal(label, may_be_math=True), [run], style)
+        if isinstance(given, Result) and (run.kind, given.history_kind) == ("exact", "sketched"):
+            ax.semilogy(given.history / run.unit, ":", color=style["color"])
+            explain(ax, "sketched")
     ax.set(xlabel="step $k$", ylabel=r"$\|R_k\|_F \,/\, \|R_0\|_F$")
     ax.set_title(title, parse_math=False)
-    fig = cast(Figure, ax.figure)
-    if is_new:
-        legend(fig)
-    return fig
 
 
-def _labelled(results: Any) -> Mapping[str, Any]:
-    return results if isinstance(results, Mapping) else {"residual": results}
+def _colour_key(run: Any) -> int | None:
+    return run.sketch_size if isinstance(run, Result) and not run.sketch_changes else 0
 
 
-def _histories(run: Any) -> tuple[np.ndarray, np.ndarray | None]:
-    """The minimised norms, and the true ones if they are known."""
+def _labelled(results: Any) -> list[tuple[str, Any]]:
+    if isinstance(results, Mapping):
+        return [(str(label), run) for label, run in results.items()]
+    are_many = isinstance(results, list | tuple) and all(isinstance(x, Result) for x in results)
+    runs = results if are_many and results else [results]
+    names = list(map(_name, runs))
+    names = [f"{x} #{k}" if names.count(x) > 1 else x for k, x in enumerate(names, 1)]
+    return list(zip(names, runs, strict=True))
+
+
+def _name(run: Any) -> str:
+    if not isinstance(run, Result):
+        return "residual"
+    if run.sketch_changes:  # the legend adds what became of Θ
+        return METHODS[run.algorithm or "rgl"]
+    settings = [f"ℓ = {run.sketch_size}"] if run.theta else []
+    settings += [f"M = {run.preconditioner}"] if run.preconditioner else []
+    return ", ".join([METHODS[run.method], *settings])
+
+
+def _as_run(run: Any) -> Run:
     if isinstance(run, Result):
-        return run.history, run.true_history
+        return Run.of(run)
     is_pair = isinstance(run, tuple) and len(run) == 2 and np.ndim(run[0]) > 0
     history = np.asarray(run[1] if is_pair else run)
     if history.ndim != 1 or not history.size or history.dtype.kind not in "iuf":
         raise ValueError("a run must be a Result, (X, history), or a history of residual norms")
-    return history, None
+    return Run(history)
 
 
-def bounds(
-    results: Mapping[str, Any], found: ResidualBounds, title: str = "", ax: Axes | None = None
-) -> Figure:
+def bounds(results: Any, found: ResidualBounds, title: str = "", ax: Axes | None = None) -> Figure:
     """`convergence`, with the two bounds overlaid.
 
     They are for an unrestarted run. If one restarts, they end there, with a warning.
     """
-    ax = ax or figure()[1]
-    fig = convergence(results, title, ax)
-    ends = {label: _leaves_theorem(run, found) for label, run in _labelled(results).items()}
+    ax, runs = ax or figure()[1], _labelled(results)
+    _draw_all(ax, runs, title)
+    for label, run in runs:
+        if isinstance(run, Result) and run.preconditioner:
+            warn(UserWarning(f"{label!r} is preconditioned, so the bounds of A do not hold for it"))
+    ends = {label: _leaves_theorem(run, found) for label, run in runs}
     last, until = len(found.weighted) - 1, ""
     if early := {label: end for label, end in ends.items() if end is not None and end < last}:
         label, last = min(early.items(), key=lambda item: item[1])
@@ -77,8 +95,7 @@ def bounds(
         warn(UserWarning(f"{cause}. Give `restart` at least the number of steps."))
     ax.semilogy(found.weighted[: last + 1], "--", color=GREY, label=f"weighted bound{until}")
     ax.semilogy(found.minimax[: last + 1], "-.", color=PURPLE, label=f"min-max bound{until}")
-    legend(fig)
-    return fig
+    return finished([ax], is_ours=True)
 
 
 def _leaves_theorem(run: Any, found: ResidualBounds) -> int | None:
@@ -86,7 +103,6 @@ def _leaves_theorem(run: Any, found: ResidualBounds) -> int | None:
     if isinstance(run, Result):
         end = run.first_restart or run.restart
         return end if end is not None and end < run.iterations else None
-    history = _histories(run)[0][: len(found.weighted)]
-    allowed = history[0] * (SLACK * found.weighted[: len(history)] + ROUNDING_LEVEL)
-    above = np.flatnonzero(history > allowed)
+    curve = _as_run(run).curve[: len(found.weighted)]
+    above = np.flatnonzero(curve > SLACK * found.weighted[: len(curve)] + ROUNDING_LEVEL)
     return max(int(above[0]) - 1, 0) if above.size else None

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from matplotlib.figure import Figure
 
 from .._support.checks import Matrix
-from .style import figure
+from .figures import figure
 
 
 def flow(velocity: np.ndarray, title: str = "") -> Figure:

@@ -13,6 +13,7 @@ from helpers import ROOT, dense, norm, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rgl
+from rgl._compat import pickles
 from rgl.experiments.paper import restart_lengths
 from rgl.experiments.site import runner
 from rgl.experiments.workbench import identity, loop, store
@@ -45,10 +46,6 @@ def forbidden(*_):
     pytest.fail("it was computed again")
 
 
-def builds_nothing(strategy, request):
-    assert strategy.name == "NONE"
-
-
 @each("sketch", "preconditioner")
 def test_sketches_and_preconditioners(key):
     things, image = loaded(key)
@@ -65,6 +62,8 @@ def test_results(key):
         assert (result.status.value, result.message, result.iterations) == (status, message, steps)
         assert (result.outcome == "near miss") == message.startswith("A near miss")
         assert f"after {steps} steps" in repr(result)
+        assert result.checkpoints[steps] == result.residual
+        assert bool(result.sketch_changes) == ("repaired" in key) or not result.theta
         assert_allclose(dense(result.X)[:12, :2], corner, atol=1e-12)
         if result.theta is not None:
             assert (result.theta @ dense(result.X)).shape[0] == result.sketch_size
@@ -84,7 +83,7 @@ def check_solver(solver, matrix, is_singular):
 def test_solvers_keep_their_set_up(key, monkeypatch):
     solvers, matrix = loaded(key)
     with monkeypatch.context() as patch:
-        patch.setattr(search, "build", builds_nothing)
+        patch.setattr(search, "build", forbidden)
         for solver in solvers:
             check_solver(solver, matrix, "singular" in key)
     if key[2] not in ("singular", "function"):
@@ -93,7 +92,7 @@ def test_solvers_keep_their_set_up(key, monkeypatch):
 
 
 def test_larger_solvers_keep_their_factors(monkeypatch):
-    monkeypatch.setattr(search, "build", builds_nothing)
+    monkeypatch.setattr(search, "build", forbidden)
     solvers = pickle.loads((DATA / "solvers-f87f737.pickle").read_bytes())
     assert len(solvers) == 5
     for name, (solver, matrix) in solvers.items():
@@ -150,6 +149,8 @@ def test_a_store_resumes(name, call, count, tmp_path, monkeypatch):
     folder = shutil.copytree(DATA / "51cdf30" / name, tmp_path / name)
     rows = call(folder)
     assert list(rows.status) == ["converged"] * count
+    assert rows.rtol.isna().all()
+    assert "the method's own report" in str([*rgl.plots.bands(rows).legends[0].get_texts()])
     assert_array_equal(rows.seconds, rgl.experiments.stored_rows(folder).seconds)
 
 
@@ -167,7 +168,7 @@ def test_a_pickle_of_a_later_solver_is_refused_by_name():
         object.__new__(rgl.Solver).__setstate__(state | {"version": 2})
 
 
-@pytest.mark.parametrize("cause", Cause)
+@pytest.mark.parametrize("cause", [Cause[name] for name in pickles.CAUSES.values()])
 def test_a_cause_is_pickled_by_its_name_and_was_by_its_words(cause):
     assert cause.value.encode() not in pickle.dumps(cause)
     assert pickle.loads(pickle.dumps(cause)) is Cause(f"Once: {cause.value}") is cause

@@ -31,6 +31,8 @@ class Monitor:
         self.callback, self.record_true, self.progress = callback, record_true, progress
         self.history: list[float] = []
         self.true_history: list[float] = []
+        self.checkpoints: dict[int, float] = {}
+        self.minimised, self.sketch_changes = "exact", 0
         self.first_restart: int | None = None
         self.stopwatch = Stopwatch()
         self.bar: Any = None
@@ -41,6 +43,7 @@ class Monitor:
 
     def begin(self, norm: float, true_norm: float, reduction: float) -> None:
         """Note the start of a cycle. The first one's residual has to fall by `reduction`."""
+        self.checkpoints[self.steps] = true_norm
         if self.history:
             self.first_restart = self.first_restart or self.steps or None
             return
@@ -50,6 +53,14 @@ class Monitor:
 
             layout = "{l_bar}{bar}| {n:.1f}/{total:.1f} digits [{elapsed}<{remaining}{postfix}]"
             self.bar = tqdm(total=min(math.log10(reduction), 16), bar_format=layout, miniters=0)
+
+    def minimises(self, kind: str) -> None:
+        """Note what the norms that follow are. The whole history is as good as its worst part."""
+        self.minimised = max(self.minimised, kind, key=("exact", "estimate", "sketched").index)
+
+    def check(self, true_norm: float) -> None:
+        """Note the true residual of the X that the latest step has led to."""
+        self.checkpoints[self.steps] = self.true_history[-1] = true_norm
 
     def step(self, norm: float, true_norm: float = math.nan) -> None:
         self.history.append(norm)
@@ -68,6 +79,9 @@ class Monitor:
             "iterations": self.steps,
             "history": np.array(self.history),
             "true_history": np.array(self.true_history) if self.record_true else None,
+            "checkpoints": {k: x for k, x in self.checkpoints.items() if math.isfinite(x)},
+            "sketch_changes": self.sketch_changes,
+            "minimised": self.minimised,
             "first_restart": self.first_restart,
             "seconds": self.stopwatch.seconds,
         }

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._support.runtime.files import StrPath, atomic, expanded
-from ...plots.style import png
+from ...plots.figures import png
 from ..workbench.latex import has_labels, to_latex
 from .showing import show
 
@@ -42,14 +42,14 @@ class Output:
                 figure.savefig(stream, format=kind)
         show(figure, image, f"{self.prefix} {stem}".replace("_", " "), unchecked)
 
-    def table(self, name: str, table: pd.DataFrame) -> None:
-        """Save a table with all its labels. It is a CSV file, unless the name ends in .tex."""
+    def table(self, name: str, table: pd.DataFrame, *, math: bool = False) -> None:
+        """Save a table with all its labels: as CSV, or by `to_latex` if the name ends in .tex."""
         stem, kind = _split(name, ("csv", "tex"))
         if kind == "csv":
             write_csv(self.path(f"{stem}.csv"), table)
             return
         with atomic(self.path(f"{stem}.tex")) as stream:
-            stream.write(to_latex(table).encode())
+            stream.write(to_latex(table, math=math).encode())
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -3,6 +3,7 @@
 The numbers are the output's plain text. A page shows the image in its place.
 """
 
+import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,6 +12,8 @@ from IPython.display import Image, display
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+
+from ...plots.figures import is_inline
 
 HEADING = "Some numbers in this figure:"
 # The points that are taken from a curve. On the cavity, step 12 can turn on rounding.
@@ -34,6 +37,8 @@ def show(
 ) -> None:
     text = description(figure, unchecked) if _is_described else None
     display(_Picture(png, alt, text), metadata=metadata)
+    if is_inline(figure):
+        sys.modules["matplotlib.pyplot"].close(figure)  # which would show it again
 
 
 class _Picture(Image):
@@ -59,8 +64,8 @@ def description(figure: Figure, unchecked: Iterable[Axes] = ()) -> str:
 def _numbers(ax: Axes) -> Iterator[tuple[str, Any]]:
     for line in ax.lines:
         points = np.asarray(line.get_xydata())
-        label = str(line.get_label())
-        if len(points):
+        label = str(line.get_gid() or line.get_label())  # without what it says of the run's end
+        if len(points) and label != "checkpoints":  # which lie at steps that may turn on rounding
             name = "curve" if label.startswith("_") else " ".join(label.split())
             yield name, _some(points).ravel()
     for artist in *ax.images, *ax.collections:

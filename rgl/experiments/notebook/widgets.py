@@ -13,7 +13,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from ..._support.runtime.notice import jupyter_request
-from ...plots.style import png
+from ...plots.figures import png
 from ...sketches import KINDS
 from .showing import show
 

@@ -39,7 +39,8 @@ def two_stops(
             late = solve(stop="true", maxiter=maxiter)
     sketched = {f"sketched_{name}": value for name, value in _measures(early, first).items()}
     notes = " ".join(late.notes + ("Estimated residual.",) * late.residual_is_estimate)
-    return sketched | _measures(late, first, before) | {"notes": notes}
+    theta = {"sketch_changes": late.sketch_changes, "final_sketch_size": late.sketch_size}
+    return sketched | _measures(late, first, before) | theta | {"notes": notes}
 
 
 def linear_row(

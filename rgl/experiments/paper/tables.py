@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...result import METHODS, NEAR, Status
+from ...plots.rows import sketch_changes
+from ...plots.runs import Run, remarked, replacements
+from ...result import METHODS
+from ..workbench.store import outcome
 
 _LAYOUT = {
     "CPU": ("seconds", "{:.2f} s"),
@@ -21,12 +26,18 @@ def formatted(values: pd.Series, layout: str) -> list[str]:
 
 
 def outcomes(rows: pd.DataFrame, prefix: str = "") -> list[str]:
-    """The statuses, with a near miss told from a false convergence."""
-    excess = rows[f"{prefix}relative_residual"] / rows.tolerance
-    status = rows[f"{prefix}status"].fillna("–")
-    return list(
-        status.mask((status == Status.FALSE_CONVERGENCE.value) & (excess <= NEAR), "near miss")
-    )
+    status, residual = rows[f"{prefix}status"].fillna("–"), rows[f"{prefix}relative_residual"]
+    return list(map(outcome, status, residual, rows.tolerance))
+
+
+def changes(rows: pd.DataFrame) -> list[str]:
+    """What became of each row's Θ; or nothing, if it was kept."""
+    told = map(sketch_changes, rows.to_dict("records"))
+    return [replacements([Run(None, sketch_changes=n, final_size=size)]) for n, size in told]
+
+
+def with_changes(cells: list[str], rows: pd.DataFrame) -> list[str]:
+    return list(map(remarked, cells, changes(rows)))
 
 
 def method_name(row: Any) -> str:
@@ -38,7 +49,7 @@ def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = Fals
     """Methods and ℓ down, numbers of columns across, at the "sketched" or the "true" stop.
 
     Res is the true ‖R‖_F at that stop, and CPU is elapsed time. With `tall`, the numbers of columns
-    go down too, so that any number of them fits on a page.
+    go down too, so that any number of them fits on a page. A run whose Θ was replaced is marked.
     """
     prefix = {"sketched": "sketched_", "true": ""}[stop]
     parts = {}
@@ -56,6 +67,12 @@ def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = Fals
             text if outcome in ("converged", "not run", "–") else f"{text} ({outcome})"
             for text, outcome in zip(cells["Res/Res₀"], outcomes(group, prefix), strict=True)
         ]
+        marked = with_changes(cells["Iter"], group)
+        if stop == "true":
+            cells["Iter"] = marked
+        else:  # up to that stop Θ is kept, unless it was too large to be drawn at all
+            is_undrawn = (group.sketch_size >= group.get("n", math.inf)).fillna(False)
+            cells["Iter"] = list(np.where(is_undrawn, marked, cells["Iter"]))
         parts[f"s = {s}"] = pd.DataFrame(
             cells, pd.MultiIndex.from_arrays(index, names=["Method", "ℓ", "seed"][: len(index)])
         )

@@ -17,14 +17,8 @@ from . import arguments, identity, loop
 from .arguments import Entry, Value
 from .judge import Call, Problem, failure
 from .loop import Group, Task
-from .store import Fields, as_comparison
+from .store import BEFORE, OURS, Fields, as_comparison
 from .workers import packed
-
-BEFORE = ("problem", "method")  # the columns before the options, and those after them
-AFTER = (
-    "seed", "n", "s", "status", "iterations", "products", "seconds", "relative_residual", "history",
-    "notes",
-)  # fmt: skip
 
 Choice = dict[str, Value]  # one value for each of some options
 
@@ -98,15 +92,12 @@ class _Plan:
             checks.tolerance("rtol", value.value)
         self.methods, self.problems, self.grid = methods, problems, grid
         self.seeds, self.rtol = seeds, rtol
-        self.digests: dict[Any, str] = {}  # of each method, and of each value in the grid
+        self.digests: dict[Any, str | None] = {}  # of each method, and of each value in the grid
         self.has_store = self.must_travel = False
         # An option with the name of one of the row's own columns gets another.
-        self.column = {x: f"{x}_option" if x in (*BEFORE, *AFTER) else x for x in grid}
-        of_problems = [x for x in grid if x == "rtol" or any(x in p.takes for p in problems)]
-        self.layout = {
-            "columns": [*BEFORE, *self.column.values(), *AFTER],
-            "problem_options": [self.column[name] for name in of_problems],
-        }
+        self.column = {x: f"{x}_option" if x in {*BEFORE, *OURS} else x for x in grid}
+        of_problems = [self.column[x] for x in grid if any(x in p.takes for p in problems)]
+        self.layout = {"columns": [*BEFORE, *self.column.values()], "problem_options": of_problems}
 
     def identify(self, has_store: bool, must_travel: bool) -> None:
         """Before any method runs, since running may change what one has captured."""
@@ -159,16 +150,17 @@ class _Plan:
             problem = Problem.checked(entry.function(**options))
         except Exception as error:
             return None, self._failed(entry, of_problem, error)
-        data = self._digest(f"problem {entry.name!r}", (problem.A, problem.B, problem.X0))
+        parts = problem.A, problem.B, problem.X0
+        data = self._digest(f"problem {entry.name!r}", parts, is_needed=self.has_store)
         sizes = dict(zip("ns", problem.system.B.shape, strict=True))
 
         tasks = []
         for method, choice, seed in self._runs(of_problem):
-            rtol = choice["rtol"].value if "rtol" in choice else self.rtol
             starts = "X0" in method.takes, "X0" in method.needs
-            call = Call(method.function, self._options(method, choice), seed, *starts, rtol)
+            facts = self._facts(of_problem, method, choice) | {"data_mark": identity.mark(data)}
+            call = Call(method.function, self._options(method, choice), seed, *starts, facts)
             values = [self.digests.get((name, x.shown)) for name, x in sorted(choice.items())]
-            key = identity.digest(data, self.digests[method.name], rtol, *values)
+            key = identity.digest(data, self.digests[method.name], facts["rtol"], *values)
             tasks.append(Task(self._parameters(entry, method, choice, seed) | sizes, call, key))
         return problem, tasks
 
@@ -178,14 +170,33 @@ class _Plan:
             return []
         result = failure(error)
         result["notes"] = f"The problem could not be built. {result['notes']}"
-        rows = (self._parameters(entry, *run) for run in self._runs(of_problem))
-        return [Task(parameters, result) for parameters in rows]
+        return [
+            Task(self._parameters(entry, *run), result | self._facts(of_problem, *run[:2]))
+            for run in self._runs(of_problem)
+        ]
 
-    def _digest(self, what: str, value: Any) -> str:
+    def _facts(self, of_problem: Choice, method: Entry, choice: Choice) -> Fields:
+        """What tells a row from others of its name, beside its options."""
+        of_method = [name for name in choice if name not in of_problem and name != "rtol"]
+        functions = [
+            (x, choice[x].shown)
+            for x in of_method
+            if not isinstance(choice[x].value, identity.PLAIN)
+        ]
+        return {
+            "rtol": choice["rtol"].value if "rtol" in choice else self.rtol,
+            "code_mark": identity.mark(*map(self.digests.get, [method.name, *functions])),
+            "problem_options": " ".join(self.column[x] for x in of_problem if x != "rtol"),
+            "method_options": " ".join(self.column[x] for x in of_method),
+        }
+
+    def _digest(self, what: str, value: Any, is_needed: bool = True) -> str | None:
         """It also checks that the value can be sent to a worker, if it must be."""
         if self.must_travel:
             try:
                 packed(value)
             except Exception as error:  # pickling may fail in any way
                 raise ValueError(f"{what} cannot be sent to a worker: {error}") from None
-        return identity.key(what, value) if self.has_store else ""
+        if self.has_store:
+            return identity.key(what, value)
+        return identity.digest_if_any(value) if is_needed else None

@@ -49,6 +49,18 @@ def key(what: str, value: Any) -> str:
         return secrets.token_hex()
 
 
+def digest_if_any(value: Any) -> str | None:
+    try:
+        return digest(value)
+    except (Opaque, RecursionError):
+        return None
+
+
+def mark(*digests: str | None) -> str | None:
+    """A short word for them all. Its first letter keeps a CSV file from reading it as a number."""
+    return None if None in digests else f"v{digest(*digests)[:6]}"
+
+
 def label(value: Any) -> Any:
     """What stands for an option's value in a row."""
     value = value.item() if isinstance(value, np.generic) else value

@@ -14,8 +14,9 @@ from ..._support.runtime import diagnostics
 from ..._support.runtime.clock import Stopwatch
 from ..._support.team import Team
 from ...gmres.system import System
-from ...result import ConvergenceWarning, Result, Status, relative
-from .store import Fields
+from ...plots.runs import Run
+from ...result import AGREEMENT, NOISE, ConvergenceWarning, Result, Status, relative
+from .store import Fields, outcome
 
 FORMS = "a Result, X, (X, history) or (x, info)"
 
@@ -49,14 +50,14 @@ class Call:
     seed: int | None  # if it takes an `rng`
     takes_X0: bool
     needs_X0: bool
-    rtol: float
+    facts: Fields  # that its row is to have, with `rtol`
 
     def __call__(self, problem: Problem) -> Fields:
         """An exception ends this row alone."""
         try:
-            return self._judged(problem)
+            return self._judged(problem) | self.facts
         except Exception as error:
-            return failure(error)
+            return failure(error) | self.facts
 
     def _judged(self, problem: Problem) -> Fields:
         A, B = copied(problem.A), copied(problem.B)
@@ -73,35 +74,55 @@ class Call:
         with diagnostics.collected() as warned, Stopwatch() as stopwatch:
             returned = self.method(A, B, **options)
             seconds = stopwatch.seconds
-        X, told = _read(returned)
-        residual = _relative_residual(problem.system, X)
-        notes += told.pop("notes", [])
-        warnings = [
-            str(warning) for warning in warned if not isinstance(warning, ConvergenceWarning)
-        ]
+        row = self._row(problem, returned)
+        notes += row.get("notes", [])
+        warnings = [str(x) for x in warned if not isinstance(x, ConvergenceWarning)]
         notes = [note for note in notes if not any(note in text for text in warnings)] + warnings
-        return told | {
-            "status": _status(residual, self.rtol, told.get("status")),
-            "seconds": seconds,
-            "relative_residual": _finite(residual),
-            "notes": " ".join(notes),
-            "warned": bool(warnings),
-        }
+        return row | {"seconds": seconds, "notes": " ".join(notes), "warned": bool(warnings)}
+
+    def _row(self, problem: Problem, returned: Any) -> Fields:
+        """What the method tells, as far as the true residual bears it out."""
+        (X, told), system, rtol = _read(returned), problem.system, self.facts["rtol"]
+        norm, norm_B = _residual_norm(system, X), Team().norm(system.B)
+        is_borne_out = isinstance(returned, Result) and _agree(returned.residual, norm, norm_B)
+        if told.get("history") and not is_borne_out:
+            has_start = self.takes_X0 and problem.X0 is not None
+            first = _residual_norm(system, problem.X0) if has_start else norm_B
+            ends = {0: first, len(told["history"]) - 1: norm}
+            told |= {"history_kind": "reported", "checkpoints": _pairs(ends)}
+
+        residual, claim = relative(norm, norm_B), told.get("status")
+        own_rtol = getattr(self.method, "keywords", {}).get("rtol", 0)  # as a partial fixes it
+        is_honest = is_borne_out or residual <= own_rtol
+        if claim == Status.CONVERGED.value and residual > rtol and is_honest:
+            claim, told["notes"] = None, [*told["notes"], "It met its own, looser tolerance."]
+        status = _status(residual, rtol, claim)
+        judged = {"status": status, "outcome": outcome(status, residual, rtol)}
+        return told | judged | {"relative_residual": _finite(residual)}
+
+
+def _agree(told: float, found: float, norm_B: float) -> bool:
+    """A wrapper may return the Result of another system than the one that it was given."""
+    return math.isclose(told, found, rel_tol=AGREEMENT, abs_tol=NOISE * norm_B)
 
 
 def failure(error: Exception) -> Fields:
-    return {"status": "error", "notes": f"{type(error).__name__}: {error}"}
+    return {"status": "error", "outcome": "error", "notes": f"{type(error).__name__}: {error}"}
 
 
 def _read(returned: Any) -> tuple[Any, Fields]:
     """X, and what the method tells of its run."""
     if isinstance(returned, Result):
-        history = returned.history if returned.true_history is None else returned.true_history
+        run = Run.of(returned)
         return returned.X, {
             "status": returned.status.value,
             "iterations": returned.iterations,
             "products": returned.products,
-            "history": _numbers(history),
+            "history": _numbers(run.history),
+            "history_kind": run.kind,
+            "checkpoints": _pairs(run.checkpoints),
+            "sketch_changes": run.sketch_changes,
+            "final_sketch_size": run.final_size,
             "notes": list(returned.notes),
         }
     if not isinstance(returned, tuple):
@@ -114,7 +135,7 @@ def _read(returned: Any) -> tuple[Any, Fields]:
     raise ValueError(f"a method must return {FORMS}, not this tuple of {len(returned)}")
 
 
-def _relative_residual(system: System, X: Any) -> float:
+def _residual_norm(system: System, X: Any) -> float:
     X = np.asarray(X.toarray() if sp.issparse(X) else X)
     if X.dtype.kind not in "biufc":
         raise ValueError(f"a method must return {FORMS}")
@@ -124,7 +145,7 @@ def _relative_residual(system: System, X: Any) -> float:
         return math.nan
     with np.errstate(all="ignore"):
         R = system.B - system.A @ X.reshape(system.B.shape)
-        return relative(Team().norm(R), Team().norm(system.B))
+        return Team().norm(R)
 
 
 def _status(residual: float, rtol: float, told: str | None) -> str:
@@ -140,6 +161,10 @@ def _status(residual: float, rtol: float, told: str | None) -> str:
 
 def _numbers(history: Any) -> list[float | None] | None:
     return [_finite(x) for x in np.abs(np.asarray(history)).astype(float).tolist()] or None
+
+
+def _pairs(checkpoints: dict[int, float]) -> list[tuple[int, float]]:
+    return [(step, norm) for step, norm in checkpoints.items() if math.isfinite(norm)]
 
 
 def _finite(number: float) -> float | None:

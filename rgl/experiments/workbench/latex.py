@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import re
 import unicodedata
+from collections.abc import Callable
+from functools import partial
+from math import isinf
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,7 +15,7 @@ import pandas as pd
 
 from ..._support.runtime.diagnostics import warn
 
-DIGITS = 3
+DIGITS, LABEL_DIGITS = 3, 6
 PLAIN_FROM, PLAIN_BELOW = 1e-3, 1e5  # other numbers are set as powers of ten
 POWER = re.compile(r"(-?\d(?:\.\d+)?)e([-+]\d{2,3})((?: \(.*\))?)")  # as Python writes one
 
@@ -36,20 +38,22 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030
 _CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # the other Greek ones look like Latin letters, and have no commands
 
 
-def to_latex(table: pd.DataFrame | pd.Series) -> str:
+def to_latex(table: pd.DataFrame | pd.Series, *, math: bool = False) -> str:
     """A `tabular` for pdfLaTeX that needs only the package booktabs.
 
-    Numbers get three digits, and small or large ones powers of ten. Text stays text. Columns of
-    arrays, such as `history`, are left out, and so is an index that only counts the rows.
+    Numbers get three digits, and small or large ones powers of ten. Text stays text; but with
+    `math`, what stands between two dollar signs is left to LaTeX. Columns of arrays or dicts, such
+    as `history`, are left out, and so is an index that only counts the rows.
     """
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise ValueError(f"table must be a pandas DataFrame, not a {type(table).__name__}")
     table = pd.DataFrame(table)
-    is_curve = [any(isinstance(x, np.ndarray) for x in column) for _, column in table.items()]
+    is_curve = [any(isinstance(x, np.ndarray | dict) for x in own) for _, own in table.items()]
     table = table.iloc[:, np.flatnonzero(np.logical_not(is_curve))]
     alignments = ["r" if _holds_numbers(column) else "l" for _, column in table.items()]
-    cells = table.astype(object).map(_cell)
-    cells.index, cells.columns = _labels(table.index), _labels(table.columns)
+    cell = partial(_cell, has_math=math)
+    cells = table.astype(object).map(cell)
+    cells.index, cells.columns = _labels(table.index, cell), _labels(table.columns, cell)
     levels = table.index.nlevels if has_labels(table) else 0
     return str(
         cells.to_latex(
@@ -71,34 +75,44 @@ def _holds_numbers(column: pd.Series) -> bool:
     return all(pd.isna(x) is True or re.match(r"[-–]|\d", str(x)) for x in column)
 
 
-def _labels(index: pd.Index) -> pd.Index:
-    names = [name and _cell(name) for name in index.names]
-    levels = [list(map(_cell, index.get_level_values(k))) for k in range(index.nlevels)]
+def _labels(index: pd.Index, cell: Callable[..., str]) -> pd.Index:
+    names = [name and cell(name) for name in index.names]
+    levels = [_told_apart(index.get_level_values(k), cell) for k in range(index.nlevels)]
     if index.nlevels == 1:
         return pd.Index(levels[0], name=names[0], dtype=object)
     return pd.MultiIndex.from_arrays(levels, names=names)
 
 
-def _cell(value: Any) -> str:
+def _told_apart(labels: pd.Index, cell: Callable[..., str]) -> list[str]:
+    """A number that is a label gets as many digits as it takes to be no other."""
+    for digits in range(LABEL_DIGITS, 18):
+        texts = [cell(label, digits=digits) for label in labels]
+        if len(set(texts)) == len(labels.unique()):
+            break
+    return texts
+
+
+def _cell(value: Any, has_math: bool, digits: int = DIGITS) -> str:
     if pd.isna(value) is True:
         return "--"
     if isinstance(value, Real) and not isinstance(value, bool):
-        return _number(value)
+        return _number(value, digits)
     if isinstance(value, str) and (power := POWER.fullmatch(value)):  # as in `paper_table`
         return _power(power[1], power[2]) + _text(power[3])
-    return _text(str(value))
+    parts = re.split(r"(\$[^$]+\$)", str(value)) if has_math else [str(value)]
+    return "".join(part if k % 2 else _text(part) for k, part in enumerate(parts))
 
 
-def _number(value: Any) -> str:
-    if math.isinf(value):
+def _number(value: Any, digits: int) -> str:
+    if isinf(value):
         return r"$\infty$" if value > 0 else r"$-\infty$"
     if isinstance(value, Integral):
         text = str(value)
     elif value == 0 or PLAIN_FROM <= abs(value) < PLAIN_BELOW:
-        text = f"{value:.0f}" if abs(value) >= 10 ** (DIGITS - 1) else f"{value:.{DIGITS}g}"
+        text = f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
     else:
-        mantissa, exponent = f"{value:.{DIGITS - 1}e}".split("e")
-        return _power(f"{float(mantissa):g}", exponent)
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return _power(mantissa.rstrip("0").rstrip("."), exponent)
     return f"${text}$" if value < 0 else text
 
 

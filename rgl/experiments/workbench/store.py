@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import errno
 import hashlib
+import itertools
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -12,10 +14,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._compat.fields import options_by_place
 from ..._support.runtime.files import StrPath, atomic, bundled, expanded, visible
+from ...result import NEAR, Status
 
 FORMAT, VERSION = "rgl-row", 1
 HASH_DIGITS = 16
+BEFORE = ("problem", "method")  # the columns before the options, and those after them
+AFTER = (
+    "seed", "n", "s", "status", "iterations", "products", "seconds", "relative_residual", "history",
+    "notes", "outcome", "rtol", "sketch_changes", "final_sketch_size", "history_kind",
+    "checkpoints", "code_mark", "data_mark", "problem_options", "method_options",
+)  # fmt: skip
+OURS = {*AFTER} - {"rtol"}  # no option can have these names
 
 Fields = dict[str, Any]
 
@@ -73,25 +84,51 @@ def _hash(parameters: Fields, key: str | None) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:HASH_DIGITS]
 
 
+def outcome(status: Any, residual: float, tolerance: float) -> Any:
+    """The status, with a near miss told from a false convergence."""
+    is_near = status == Status.FALSE_CONVERGENCE.value and residual <= NEAR * tolerance
+    return "near miss" if is_near else status
+
+
 def as_table(rows: list[Fields]) -> pd.DataFrame:
+    """The table of one of the paper's experiments, which has an outcome for each of its stops."""
+    for row, stop in itertools.product(rows, ("", "sketched_")):
+        if "tolerance" in row and (status := row.get(f"{stop}status")):
+            residual = row.get(f"{stop}relative_residual", math.nan)
+            row[f"{stop}outcome"] = outcome(status, residual, row["tolerance"])
     table = pd.DataFrame(rows)
-    counts = [name for name in table if name.endswith(("iterations", "sketch_size"))]
+    counts = [x for x in table if x.endswith(("iterations", "sketch_size", "sketch_changes"))]
     return table.astype(dict.fromkeys(counts, "Int64"))
 
 
+class History(np.ndarray):
+    """An array whose text, which is what a CSV file gets, has every digit of every entry."""
+
+    def __str__(self) -> str:
+        return str(self.tolist())
+
+    def __array_wrap__(self, array: Any, context: Any = None, is_scalar: bool = False) -> Any:  # type: ignore[override]
+        return np.asarray(array)[()]  # what is computed from it is plain
+
+
 def as_comparison(rows: list[Fields], layouts: list[Fields]) -> pd.DataFrame:
-    """The table of `compare`. A layout names its columns, and those that are a problem's."""
-    names = dict.fromkeys(name for layout in layouts for name in layout["columns"])
-    table = pd.DataFrame({name: _column(name, [row.get(name) for row in rows]) for name in names})
-    of_problems = (name for layout in layouts for name in layout["problem_options"])
-    table.attrs["problem_options"] = list(dict.fromkeys(of_problems))
+    """The table of `compare`. The layouts name its columns."""
+    names = (name for layout in layouts for name in layout["columns"])
+    order = dict.fromkeys([*(name for name in names if name not in OURS), *AFTER])
+    table = pd.DataFrame({name: _column(name, [row.get(name) for row in rows]) for name in order})
+    if (is_old := table.problem_options.isna()).any():
+        table.attrs["problem_options"] = [x for y in layouts for x in y.get("problem_options", [])]
+        for name, options in options_by_place(table).items():
+            table[name] = table[name].astype(object).mask(is_old, pd.Series(options))
     return table
 
 
 def _column(name: str, values: list[Any]) -> pd.Series:
     if name == "history":
-        return pd.Series([x and np.array(x, float) for x in values], dtype=object)
-    if name in ("seconds", "relative_residual"):
+        return pd.Series([x and np.array(x, float).view(History) for x in values], dtype=object)
+    if name == "checkpoints":
+        return pd.Series([x and dict(x) for x in values], dtype=object)
+    if name in ("seconds", "relative_residual", "rtol"):
         return pd.Series(values, dtype=float)
     present = [x for x in values if x is not None]
     if all(type(x) is int for x in present):  # with a gap, pandas would make floats of them

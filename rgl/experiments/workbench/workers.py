@@ -155,7 +155,7 @@ def _check_answers(executor: Executor) -> None:
 
 def _lost(error: BaseException) -> Fields:
     notes = f"The worker gave no row. {type(error).__name__}: {error}"
-    return {"result": {"status": "error", "notes": notes}}
+    return {"result": {"status": "error", "outcome": "error", "notes": notes}}
 
 
 def _size(executor: Any) -> int:

@@ -11,19 +11,19 @@ do no better, so the search then goes straight to a factorisation in double prec
 
 from dataclasses import dataclass, replace
 
-from ..._support.operators import Operator, SparseOperator
+from ..._support.operators import Operator, SparseOperator, with_columns_known
 from ..._support.runtime.forks import cached_property
 from ..._support.runtime.monitor import Monitor
 from ..._support.team import Team
 from ...gmres.options import Options
 from ...gmres.run import run
-from ...gmres.system import System, with_columns_known
-from ...result import OF_LEAST_NORM, Cause, Result, Status, because, calls_A_singular, warning_level
+from ...gmres.system import System
+from ...result import OF_LEAST_NORM, Cause, Result, Status, because, warning_level
 from ..preconditioners import Preconditioner
 from . import accuracy, tuning
 from .accuracy import Sensitivity
 from .direct import correct
-from .ranking import Ranking
+from .ranking import Ranking, calls_A_singular
 from .search import Progress, Search, Setup
 from .singular import Singular
 

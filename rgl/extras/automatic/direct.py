@@ -47,7 +47,8 @@ def correct(system: System, options: Options, monitor: Monitor, steps: int, gain
         has_gained = then.scaled <= gain * now.scaled
         if then.scaled < now.scaled:
             X, now = trial, then
-        monitor.step(now.norm, now.norm)
+        monitor.step(now.norm)
+        monitor.check(now.norm)
         if now.excess <= 1 or not has_gained:
             break
     status = Status.MAXITER if monitor.steps == options.maxiter else Status.STAGNATED

@@ -6,12 +6,18 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.checks import Matrix
-from ..._support.operators import Operator, OperatorLike, as_operator, is_function
+from ..._support.operators import (
+    Operator,
+    OperatorLike,
+    as_operator,
+    is_function,
+    with_columns_known,
+)
 from ..._support.runtime import forks
 from ..._support.runtime.monitor import Monitor
 from ...gmres.columns import ColumnBatches
 from ...gmres.preconditioning import as_preconditioner
-from ...gmres.system import System, product_counter, with_columns_known
+from ...gmres.system import System, product_counter
 from ...result import Result
 from ..multifrontal import Analysis
 from ..preconditioners.base import conjugated, entries
@@ -81,7 +87,7 @@ class Engine:
                 attempts = Attempts(batch, search, limited, monitor, longest, settings.wants_sketch)
                 return attempts.solve(wants_accuracy)
 
-            result = batches.solve(solve_batch)
+            result = batches.solve(solve_batch, monitor)
             self.solved[0] += system.B.shape[1]
             if conjugate:
                 np.conjugate(result.X, out=result.X)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.kernels import column_norms, sizes_product
-from ..._support.operators import ForeignOperator, Operator
+from ..._support.operators import ForeignOperator, Operator, Scaled
 from ..._support.runtime import memory
 from ..._support.runtime.monitor import Monitor
 from ..._support.team import Team
@@ -106,13 +106,22 @@ def solve_aside(
             and (M.is_single or M.is_exact or isinstance(M, ForeignOperator)),
             least_gain=effort.least_gain,
         )
-        scaled = system.evened(r)
+        scaled = _evened(system, r)
         result = run(scaled, options, Monitor(None, False, False), Team())
         x = x + result.X
         r, norm = residual_of(x)
         history += [*result.history[1:-1], norm]
         is_solved = is_small(norm, x)
     return Inexact(x, norm, is_solved, np.array(history))
+
+
+def _evened(system: System, B: np.ndarray) -> System:
+    """The system for another B, with its rows multiplied by their scales."""
+    A, M, rows = system.A, system.M, system.rows
+    if rows is not None:
+        A, B = Scaled(A, None, rows), B * rows[:, None]
+        M = M and Scaled(M, 1 / rows, None)
+    return System(A, B, None, M, B.shape)
 
 
 def _rounding(system: System, x: np.ndarray) -> float:

@@ -16,11 +16,15 @@ from ...result import (
     Result,
     Status,
     because,
-    calls_A_singular,
     message,
     relative,
 )
 from . import tuning
+
+
+def calls_A_singular(result: Result) -> bool:
+    others = Cause.MAY_BE_INFLATED, Cause.SINGULAR, Cause.NO_LEAST_NORM
+    return result.cause in (*OF_LEAST_NORM, *others)
 
 
 @dataclass(frozen=True)

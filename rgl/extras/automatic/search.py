@@ -21,6 +21,8 @@ from .choice import Constraints, choose, last_resorts, suited
 from .facts import Facts, Probe
 from .strategies import Strategy, Trial
 
+OF_A_CHOICE = "block", "is_last", "reasons"  # what a chosen set-up has beyond the one that is held
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -120,7 +122,7 @@ class Search:
     def state(self) -> dict[str, Any]:
         """Its part of a Solver's pickle. It names none of the classes in this folder."""
         with self._lock():
-            facts, held = self.facts, self.held
+            facts, held, chosen = self.facts, self.held, self.chosen
             return {
                 "A": facts.A,
                 "given": self.given,
@@ -132,6 +134,7 @@ class Search:
                 "notes": list(self.notes),
                 "sensitivity": self.sensitivity and vars(self.sensitivity),
                 "held": held and (held.strategy.name, held.M, held.built_as.name),
+                "chosen": chosen and {name: getattr(chosen, name) for name in OF_A_CHOICE},
             }
 
     @classmethod
@@ -146,6 +149,7 @@ class Search:
         if state["held"] is not None:
             strategy, M, built_as = state["held"]
             search.held = Setup(Strategy[strategy], M, Strategy[built_as])
+            search.chosen = state["chosen"] and replace(search.held, **state["chosen"])
         return search
 
     def _record(self, strategy: Strategy, trial: Trial) -> None:

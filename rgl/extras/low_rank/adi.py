@@ -9,8 +9,9 @@ import scipy.linalg
 
 from ..._support.kernels import serial_blas, tall_inner, tall_product
 from ..._support.scaling import inverse_powers
-from ...result import Cause, calls_A_singular
+from ...result import Cause
 from ..automatic.engine import Engine
+from ..automatic.ranking import calls_A_singular
 from ..automatic.settings import Settings
 from .equation import Equation, Unstable, row_norms
 

@@ -83,6 +83,7 @@ class _Solver:
         self.tolerance = rtol * self.initial
         self.state_tolerance = max(STATE_SLACK * rtol, STATE_FLOOR)
         monitor.begin(self.initial, self.initial, 1 / max(rtol, 1e-16))
+        monitor.minimises("estimate")  # ADI's own, from before the compression
         self.algorithm = "schur" if len(B) <= DENSE_UP_TO else "adi"
         self.preconditioner: str | None = None
         self.notes: tuple[str, ...] = ()

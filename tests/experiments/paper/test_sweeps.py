@@ -88,3 +88,22 @@ def test_a_dense_row_that_cannot_fit_is_marked(monkeypatch):
     assert rows.status.tolist() == ["not run", "converged"]
     assert "110 MB" in rows.notes[0]
     assert experiments.paper_table(rows).iloc[0].tolist() == ["–"] * 4
+
+
+def test_a_column_says_what_the_table_says():
+    rows = experiments.stored_rows()
+    near = rows[rows.sketched_outcome == "near miss"]
+    assert set(near.sketched_status) == {"false convergence"}
+    assert all("near miss" in x for x in experiments.paper_table(near, tall=True)["Res/Res₀"])
+
+
+def test_a_row_whose_sketch_was_replaced_is_marked():
+    A, B = problem(600, 2, shift=1.3)
+    options = {"sketch": "gaussian", "restart": 30, "tolerance": 1e-9, "seed": 0}
+    rows = experiments.linear_sweep("p", A, lambda s: (B, 0 * B), [2], [3, 100], **options)
+    assert list(rows.final_sketch_size[1:]) == [124, 100]
+    ours = experiments.stored_rows().query("n == 132098 and s == 10 and stop == 'true'")
+    for some in rows, ours:
+        marked = [x for x in experiments.paper_table(some, "true", tall=True).Iter if "Θ" in x]
+        assert [x.partition(" ")[2] for x in marked] == ["(Θ replaced, ending with ℓ = 124)"]
+        assert "Θ" not in experiments.paper_table(some, "sketched").to_string()

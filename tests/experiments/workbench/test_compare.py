@@ -19,7 +19,9 @@ from rgl.experiments import compare
 from rgl.experiments.workbench import loop
 
 A, B = SYSTEM = problem(200)
-COLUMNS = "seed n s status iterations products seconds relative_residual history notes".split()  # noqa: SIM905
+COLUMNS = """seed n s status iterations products seconds relative_residual history notes outcome
+rtol sketch_changes final_sketch_size history_kind checkpoints code_mark data_mark problem_options
+method_options""".split()  # noqa: SIM905
 
 
 def exactly(A, B):
@@ -71,7 +73,7 @@ def test_options_that_share_a_name_with_a_column_or_with_each_other():
 
 
 def liar(A, B):
-    return rgl.gl_gmres(A, B, rtol=1e-3)
+    return rgl.gl_gmres(1.001 * A, B)
 
 
 @pytest.mark.parametrize(
@@ -195,3 +197,10 @@ def test_long_work_shows_a_bar(capsys, monkeypatch):
     monkeypatch.setattr(loop, "QUIET_SECONDS", 0)
     compare({"m": exactly}, {"p": SYSTEM})
     assert "row" in capsys.readouterr().err
+
+
+def test_a_method_with_a_looser_tolerance_of_its_own_has_not_lied():
+    methods = [partial(rgl.gl_gmres, rtol=1e-3), partial(gmres, rtol=1e-3)]
+    rows = compare(methods, {"p": (A, B[:, 0])})
+    assert set(rows.status) == {"not converged"}
+    assert set(rows.notes) == {"It met its own, looser tolerance."}

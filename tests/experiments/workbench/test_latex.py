@@ -56,3 +56,15 @@ def test_pdflatex_compiles_it(tmp_path):
     (tmp_path / "t.tex").write_text(f"{head}\n{body}\\end{{document}}")
     subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True)
     assert (tmp_path / "t.pdf").exists()
+
+
+def test_labels_that_differ_stay_apart():
+    for labels in [1.001, 1.002, 1.004], [1 + 1e-9, 1 + 2e-9]:
+        table = pd.DataFrame({"shift": labels, "m": "a", "x": 1}).set_index(["shift", "m"])
+        assert all(f"\n{label!r} & a" in to_latex(table) for label in labels)
+
+
+def test_mathematics_only_on_request():
+    table = pd.DataFrame({r"$\ell$ & 5%": [1]})
+    assert r"\$\textbackslash{}ell\$ \& 5\%" in to_latex(table)
+    assert r"$\ell$ \& 5\%" in to_latex(table, math=True)

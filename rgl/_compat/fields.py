@@ -1,0 +1,35 @@
+"""What the results and rows of the releases up to 51cdf30 do not have a field for."""
+
+import re
+from typing import Any
+
+CHANGE = re.compile(
+    r"drew a \S+ one of size (\d+)|began again with size (\d+)|went on with exact inner products"
+)
+
+
+def sketch_changes(notes: str) -> tuple[int, int | None]:
+    """How many the notes tell of, and the size of the last new Θ, if there was one."""
+    sizes = [drawn or enlarged for drawn, enlarged in CHANGE.findall(notes)]
+    return len(sizes), int(sizes[-1]) if sizes and sizes[-1] else None
+
+
+def options_by_place(rows: Any) -> dict[str, list[str]]:
+    """The columns that name a row's options, for a table that lacks them.
+
+    Its options stand between the method and the seed. Those of the problems are in its `attrs`, or
+    else are taken to be those that all of several methods have.
+    """
+    names = list(rows.columns)
+    last = names.index("seed") if "seed" in names else names.index("status")
+    options = names[names.index("method") + 1 : last]
+    shared = [x for x in options if rows.method.nunique() > 1 and rows[x].notna().all()]
+    of_problems = rows.attrs.get("problem_options", shared)
+    taken = [
+        [x for x, has_it in zip(options, row, strict=True) if has_it]
+        for row in rows[options].notna().to_numpy()
+    ]
+    return {
+        "problem_options": [" ".join(x for x in row if x in of_problems) for row in taken],
+        "method_options": [" ".join(x for x in row if x not in of_problems) for row in taken],
+    }

@@ -1,0 +1,92 @@
+"""What the rows of `compare` say of themselves, also after they have been through a CSV file."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._compat import fields
+from .._support.runtime.diagnostics import warn
+from .runs import LINES, Run
+
+NUMBER = re.compile(r"nan|inf|[-+]?\d[\d.]*(?:e[-+]?\d+)?")
+
+
+def labelled(rows: pd.DataFrame, needed: str) -> pd.DataFrame:
+    """The rows, with all that varies but the seed written into the problems' and methods' names."""
+    if not isinstance(rows, pd.DataFrame) or rows.empty:
+        raise ValueError("rows must be a table from compare, with at least one row")
+    if missing := [name for name in ("problem", "method", "status", needed) if name not in rows]:
+        raise ValueError(f"rows has no column {missing[0]!r}; it has {', '.join(map(str, rows))}")
+    rows = rows.reset_index(drop=True)
+    if "problem_options" not in rows:
+        rows = rows.assign(**fields.options_by_place(rows))
+    rows = rows.assign(
+        problem=_names(rows, "problem", ["rtol", "n", "s", "data_mark"]),
+        method=_names(rows, "method", ["code_mark"]),
+    )
+    if "seed" in rows and "code_mark" in rows:
+        unmarked = rows[rows.code_mark.isna()]
+        if unmarked.duplicated(["problem", "method", "seed"]).any():
+            warn(UserWarning("rows with one seed are pooled, though their code or rtol may differ"))
+    return rows
+
+
+def _names(rows: pd.DataFrame, column: str, more: list[str]) -> pd.Series:
+    """The options tell the rows of one name apart. The columns in `more` do, if they have not."""
+    names = rows[column].map(_text)
+    taken = rows[f"{column}_options"].fillna("").astype(str).str.split()
+    for option in [*dict.fromkeys(name for row in taken for name in row), *more]:
+        if option not in rows:
+            continue
+        is_option = option not in more or any(option in row for row in taken)
+        has_it = taken.map(lambda row, x=option: x in row) if is_option else rows[option].notna()
+        texts = rows[option].astype(object).map(_text).where(has_it)
+        varies = texts.groupby(rows[column].map(_text) if is_option else names).transform("nunique")
+        words = f", {option.removesuffix('_option').removesuffix('_mark')} = "
+        is_named = names.str.contains(words, regex=False)
+        names = names.mask((varies > 1) & has_it & ~is_named, names + words + texts.fillna(""))
+    return names
+
+
+def _text(value: Any) -> str:
+    """A CSV file turns 20 into 20.0 if its column has a gap, and "None" into a gap."""
+    if isinstance(value, float) and not np.isnan(value):
+        return f"{value:.15g}"
+    return "None" if pd.isna(value) else str(value)
+
+
+def runs_of(rows: pd.DataFrame) -> list[Run]:
+    return [_run(row) for row in rows.to_dict("records")]
+
+
+def _run(row: dict[Any, Any]) -> Run:
+    pairs = _numbers(row.get("checkpoints"))
+    return Run(
+        _numbers(row.get("history")),
+        kind if (kind := row.get("history_kind")) in LINES else "reported",
+        {} if pairs is None else {int(step): norm for step, norm in pairs.reshape(-1, 2)},
+        None if row["status"] == "" else row["status"] == "converged",
+        *sketch_changes(row),
+    )
+
+
+def sketch_changes(row: dict[Any, Any]) -> tuple[int, int | None]:
+    """How often Θ was replaced, and its last size."""
+    if pd.isna(row.get("sketch_changes")):
+        return fields.sketch_changes(str(row.get("notes")))
+    size = row.get("final_sketch_size", np.nan)
+    return int(row["sketch_changes"]), None if pd.isna(size) else int(size)
+
+
+def _numbers(cell: Any) -> np.ndarray | None:
+    """From an array, a dict, or the text of either."""
+    if isinstance(cell, str) and "..." in cell:
+        raise ValueError("a history was cut short on its way into a file: take it from the store")
+    if isinstance(cell, str):
+        cell = NUMBER.findall(cell.replace("float64", ""))
+    cell = list(cell.items()) if isinstance(cell, dict) else cell
+    return np.array(cell, float) if np.ndim(cell) and len(cell) else None
