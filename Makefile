@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
-.PHONY: reproduce paper lab lint check test test-processors test-last-bits test-pythons
+.PHONY: reproduce paper lab lint compile check test test-processors test-last-bits test-pythons
 .PHONY: test-releases test-browser benchmark notebooks
 .PHONY: paper-figures measure lock
 
@@ -26,10 +26,13 @@ check: lint
 	$(PYTEST) tests -m "not slow and not browser and not releases" $(ARGS)
 
 # Compiling comes first, so that the many processes of the suite need not each do it.
-test: lint
+test: $(READY)
+	$(MAKE) -j 2 lint compile
+	$(PYTEST) $(ARGS)
+
+compile: $(READY)
 	$(BIN)/python -m compileall -q rgl
 	$(BIN)/rgl compile
-	$(PYTEST) $(ARGS)
 
 # The suite with other last bits in its inputs, once for each seed.
 SEEDS ?= 1 2 3
@@ -47,7 +50,8 @@ NEWEST ?= python3.14
 OLDEST ?= python3.11
 define test-with
 	$(BIN)/uv venv --quiet --clear --python $(1) .venv/$(2)
-	$(BIN)/uv pip install --quiet --python .venv/$(2) --resolution $(2) -e ".[test]"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/$(2) --resolution $(2) \
+		-e ".[test]"
 	.venv/$(2)/bin/rgl compile
 	OPENBLAS_NUM_THREADS=1 .venv/$(2)/bin/pytest -n 2 $(ARGS)
 endef

@@ -50,7 +50,6 @@ MODULES = {
 # Names that did not go with their module, or that have changed.
 NAMES = {
     "multifrontal.scaling.Scaling": "extras.multifrontal.equilibration.Equilibration",
-    **{f"plots.style.{name}": f"plots.figures.{name}" for name in ("figure", "legend")},
     "preconditioners.base.times": "extras.preconditioners.base.product",
     "preconditioners.factors.Factors": "extras.preconditioners.triangular.TriangularFactors",
     "preconditioners.superlu._dense_solve": "_compat.pickles.dense_solve",

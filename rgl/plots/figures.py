@@ -81,9 +81,11 @@ def _entries(axes: list[Axes]) -> dict[str, Any]:
     """A curve is shown with its markers. The key to the lines comes last, shortest first."""
     entries, key = {}, {}
     for ax in axes:
-        markers = {line.get_label(): line for line in ax.lines if line.get_gid() == "checkpoints"}
+        markers = {
+            line.get_label(): line for line in ax.lines if line.get_gid() == "rgl-checkpoints"
+        }
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
-            if handle in ax.lines and handle.get_gid() == "key":
+            if handle in ax.lines and handle.get_gid() == "rgl-key":
                 key[label] = handle
             else:
                 entries[label] = (handle, markers[x]) if (x := f"_{label}") in markers else handle
@@ -118,7 +120,7 @@ def finished(axes: list[Axes], is_ours: bool) -> Figure:
         legend(fig)
         return fig
     for ax in axes:
-        if any(line.get_gid() == "key" for line in ax.lines):
+        if any(line.get_gid() == "rgl-key" for line in ax.lines):
             entries = _entries([ax])
             ax.legend(entries.values(), entries, fontsize="small").set_gid(OURS)
     return fig

@@ -22,34 +22,34 @@ def labelled(rows: pd.DataFrame, needed: str) -> pd.DataFrame:
     if missing := [name for name in ("problem", "method", "status", needed) if name not in rows]:
         raise ValueError(f"rows has no column {missing[0]!r}; it has {', '.join(map(str, rows))}")
     rows = rows.reset_index(drop=True)
-    if "problem_options" not in rows:
+    if not {"problem_options", "method_options"} <= {*rows}:
         rows = rows.assign(**fields.options_by_place(rows))
     rows = rows.assign(
         problem=_names(rows, "problem", ["rtol", "n", "s", "data_mark"]),
         method=_names(rows, "method", ["code_mark"]),
     )
-    if "seed" in rows and "code_mark" in rows:
-        unmarked = rows[rows.code_mark.isna()]
-        if unmarked.duplicated(["problem", "method", "seed"]).any():
-            warn(UserWarning("rows with one seed are pooled, though their code or rtol may differ"))
+    is_marked = "code_mark" not in rows or rows.code_mark.notna().all()
+    if not is_marked and rows.duplicated(["problem", "method", *{"seed"} & {*rows}]).any():
+        warn(UserWarning("rows with one seed are pooled, though their code or rtol may differ"))
     return rows
 
 
 def _names(rows: pd.DataFrame, column: str, more: list[str]) -> pd.Series:
     """The options tell the rows of one name apart. The columns in `more` do, if they have not."""
-    names = rows[column].map(_text)
+    names = plain = rows[column].map(_text)
     taken = rows[f"{column}_options"].fillna("").astype(str).str.split()
-    for option in [*dict.fromkeys(name for row in taken for name in row), *more]:
-        if option not in rows:
-            continue
-        is_option = option not in more or any(option in row for row in taken)
-        has_it = taken.map(lambda row, x=option: x in row) if is_option else rows[option].notna()
-        texts = rows[option].astype(object).map(_text).where(has_it)
-        varies = texts.groupby(rows[column].map(_text) if is_option else names).transform("nunique")
-        words = f", {option.removesuffix('_option').removesuffix('_mark')} = "
-        is_named = names.str.contains(words, regex=False)
-        names = names.mask((varies > 1) & has_it & ~is_named, names + words + texts.fillna(""))
+    for option in dict.fromkeys(name for row in taken for name in row if name in rows):
+        words = _words(rows[option]).where([option in row for row in taken], "")
+        names = names.mask(words.groupby(plain).transform("nunique") > 1, names + words)
+    for values in (rows[name] for name in more if name in rows):
+        words = _words(values).where(values.notna(), "")
+        names = names.mask(values.groupby(names).transform("nunique") > 1, names + words)
     return names
+
+
+def _words(values: pd.Series) -> pd.Series:
+    name = str(values.name).removesuffix("_option").removesuffix("_mark")
+    return pd.Series([f", {name} = {_text(value)}" for value in values])
 
 
 def _text(value: Any) -> str:

@@ -122,7 +122,7 @@ def _mark(
             (failed if run.is_solved is False else points).append(end)
             if everywhere:  # a faint line leads the eye from the end of the curve to the truth
                 ax.vlines(k, run.curve[-1], end[1], style["color"], ":", alpha=0.3, linewidth=0.8)
-    own = {"color": style["color"], "linestyle": "none", "gid": "checkpoints"}
+    own = {"color": style["color"], "linestyle": "none", "gid": "rgl-checkpoints"}
     if points:
         ax.plot(
             *np.transpose(sorted(set(points))),
@@ -138,7 +138,7 @@ def _mark(
 
 def explain(ax: Axes, kind: str) -> None:
     """Tell the legend what that kind of line is, and what a true residual looks like."""
-    if kind == "exact" or any(line.get_gid() == "checkpoints" for line in ax.lines):
+    if kind == "exact" or any(line.get_gid() == "rgl-checkpoints" for line in ax.lines):
         _key(ax, LINES["exact"][1], marker="o", markersize=5)
     if kind != "exact":
         _key(ax, LINES[kind][1], linestyle=LINES[kind][0])
@@ -146,4 +146,4 @@ def explain(ax: Axes, kind: str) -> None:
 
 def _key(ax: Axes, words: str, **style: Any) -> None:
     if not any(line.get_label() == words for line in ax.lines):
-        ax.plot([], label=words, color=GREY, gid="key", **style)
+        ax.plot([], label=words, color=GREY, gid="rgl-key", **style)

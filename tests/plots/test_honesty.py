@@ -251,3 +251,8 @@ def test_a_figure_is_shown_once_in_a_notebook(tmp_path):
             seen = []
             client.execute_interactive(code, output_hook=seen.append)
             assert sum("image/png" in x["content"].get("data", {}) for x in seen) == 1, code
+
+
+def test_a_method_that_took_an_option_in_one_call_only_is_told_apart():
+    both = [compare([rgl.gl_gmres], {"p": SYSTEM}, grid) for grid in (None, {"restart": [5]})]
+    assert legend(plots.bands(pd.concat(both))) == ["gl_gmres", "gl_gmres, restart = 5"]

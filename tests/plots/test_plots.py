@@ -38,14 +38,14 @@ def test_bands_have_a_panel_for_each_problem_and_tell_a_dozen_curves_apart():
         return problem(150, shift=shift)
 
     methods = {"_$x": rgl.rgl_gmres, "none": lambda A, B: B}
-    grid = {"shift": [2, 3], "sketch_size": range(40, 52)}
+    grid = {"shift": [2, 3], "sketch_size": range(120, 132)}
     rows = experiments.compare(methods, {"$p": shifted}, grid)
     for some in rows, rows[rows.method != "none"], rows.set_flags().pipe(pd.DataFrame):
         figure = plots.bands(some)
         assert [ax.get_title() for ax in figure.axes] == ["$p, shift = 2", "$p, shift = 3"]
-    marks = [x for x in figure.axes[1].lines if x.get_gid() == "checkpoints"]
+    marks = [x for x in figure.axes[1].lines if x.get_gid() == "rgl-checkpoints"]
     assert len({(x.get_color(), x.get_marker()) for x in marks}) == 12
-    assert len(figure.legends[0].get_texts()) == 13 + 2  # with the key to the lines
+    assert len(figure.legends[0].get_texts()) == 12 + 2 + 2  # a failure in each panel, and the key
     for kind, start in ("pdf", b"%PDF"), ("svg", b"<?xml"):
         figure.savefig(stream := io.BytesIO(), format=kind)
         assert stream.getvalue().startswith(start)
@@ -81,7 +81,7 @@ def test_a_profile_rises_to_the_share_that_is_solved(outcomes):
 def test_convergence_takes_the_textbooks_output_and_many_runs():
     X, history = rgl.textbook.gl_gmres(*problem(50))
     lines = curves(plots.convergence({str(k): (X, history) for k in range(14)})).values()
-    lines = [line for line in lines if line.get_gid() != "key"]
+    lines = [line for line in lines if line.get_gid() != "rgl-key"]
     assert len({(line.get_color(), line.get_marker()) for line in lines}) == 14
     assert_allclose(next(iter(lines)).get_ydata(), history / history[0])
 

@@ -65,7 +65,9 @@ def _numbers(ax: Axes) -> Iterator[tuple[str, Any]]:
     for line in ax.lines:
         points = np.asarray(line.get_xydata())
         label = str(line.get_gid() or line.get_label())  # without what it says of the run's end
-        if len(points) and label != "checkpoints":  # which lie at steps that may turn on rounding
+        if (
+            len(points) and label != "rgl-checkpoints"
+        ):  # which lie at steps that may turn on rounding
             name = "curve" if label.startswith("_") else " ".join(label.split())
             yield name, _some(points).ravel()
     for artist in *ax.images, *ax.collections:

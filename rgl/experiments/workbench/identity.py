@@ -52,7 +52,7 @@ def key(what: str, value: Any) -> str:
 def digest_if_any(value: Any) -> str | None:
     try:
         return digest(value)
-    except (Opaque, RecursionError):
+    except Exception:  # the user's objects may resist in any way, and only a store needs it
         return None
 
 
