@@ -150,7 +150,7 @@ class Result:
     algorithm: str | None = None  # if it is not global GMRES: "block", "adi" or "schur"
     checkpoints: dict[int, float] = field(default_factory=dict)  # step -> true residual norm
     sketch_changes: int = 0  # times that Θ was redrawn or set aside
-    minimised: str = "exact"  # internal: what the solver takes its `history` for
+    minimised: str = "reported"  # internal: what our solver takes its `history` for
     cause: Cause | None = None  # internal
     first_restart: int | None = None  # internal: the step at which the first cycle ended
 
@@ -176,7 +176,7 @@ class Result:
     def history_kind(self) -> str:
         """What `history` holds: the "exact" norms, "sketched" ones, or some other "estimate".
 
-        It is exact only if every checkpoint bears that out, to rounding error.
+        It is exact only if every checkpoint bears that out. Another's Result is "reported".
         """
         if self.minimised != "exact":
             return self.minimised

@@ -39,7 +39,7 @@ class Run:
     def of(cls, result: Result) -> Run:
         """With the true history, if that was recorded."""
         history, kind = result.history, result.history_kind
-        if result.true_history is not None and not result.batch_size:
+        if result.true_history is not None and not result.batch_size and kind != "reported":
             history, kind = result.true_history, "exact"
         changes, size = result.sketch_changes, result.sketch_size
         return cls(history, kind, result.checkpoints, result.converged, changes, size)

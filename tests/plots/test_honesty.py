@@ -105,7 +105,12 @@ def test_a_history_that_rgl_cannot_vouch_for_is_the_methods_report():
     def solves_another_system(A, B):
         return rgl.gl_gmres(2 * A, B)
 
-    for method in boasts, solves_another_system:
+    def makes_a_result(A, B):
+        ours = vars(rgl.gl_gmres(A, B, maxiter=1))
+        own = {name: ours[name] for name in list(ours)[:11]}  # the fields that have no default
+        return rgl.Result(**own | {"X": boasts(A, B)[0], "residual": norm(B) / 2})
+
+    for method in boasts, solves_another_system, makes_a_result:
         fig = plots.bands(compare([method], {"p": SYSTEM}))
         assert "the method's own report" in legend(fig)
         assert_allclose([y for _, y in true_points(fig.axes[0])], [1, 0.5], atol=1e-7)

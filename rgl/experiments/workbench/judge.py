@@ -85,7 +85,7 @@ class Call:
         (X, told), system, rtol = _read(returned), problem.system, self.facts["rtol"]
         norm, norm_B = _residual_norm(system, X), Team().norm(system.B)
         is_borne_out = isinstance(returned, Result) and _agree(returned.residual, norm, norm_B)
-        if told.get("history") and not is_borne_out:
+        if told.get("history") and not (is_borne_out and told["history_kind"] != "reported"):
             has_start = self.takes_X0 and problem.X0 is not None
             first = _residual_norm(system, problem.X0) if has_start else norm_B
             ends = {0: first, len(told["history"]) - 1: norm}
