@@ -14,7 +14,7 @@ from ...gmres.system import System
 from ...result import Cause, Result, because
 from . import null_spaces
 from .probes import EPS, Effort, Inexact, mixing_weights, random_solve, signs, solve_aside
-from .tuning import FIRST_GUESS, MOSTLY_ERROR, ROUNDINGS, SUSPECT
+from .tuning import FIRST_GUESS, LUCKY, MOSTLY_ERROR, NOISE, ROUNDINGS, SUSPECT
 
 SHORT = Effort(steps=30)  # for A⁻¹ r, if a bound already shows that X deserves no warning
 MIXES = "There is no error estimate, since A is a function that mixes columns."
@@ -121,9 +121,14 @@ def _error(system: System, result: Result, known: Sensitivity, level: float) -> 
     if known.inverse_norm is not None:
         effort = effort_like(result) if known.inverse_norm * left > level else SHORT
         error = _norm_of_solution(system, r, known.inverse_norm, effort)
-        # By chance, r may miss the weakest direction. Even its least rounding error seldom does.
+        # By chance, r may miss the weakest direction. If it is noise, and gives far less than
+        # noise does on average, it is tried with other signs.
         evened = terms if system.rows is None else terms * system.rows
-        error = max(error, known.inverse_norm * EPS / 2 * evened.min())
+        is_noise = left <= NOISE * EPS * column_norms(evened[:, None])[0]
+        if is_noise and error < LUCKY * known.inverse_norm * left / math.sqrt(len(r)):
+            r[:, 0] *= signs(2, len(r))[1]
+            error = max(error, _norm_of_solution(system, r, known.inverse_norm, effort))
+        error = max(error, known.inverse_norm * EPS / 2 * evened.min())  # the least rounding error
     elif known.null_space is not None:  # other directions may be nearly as weak
         e = solve_aside(system, r, FIRST_GUESS * left, SHORT).x
         error = float(column_norms(null_spaces.without(known.null_space, e))[0])
