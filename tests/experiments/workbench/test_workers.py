@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 import pytest
@@ -36,7 +37,9 @@ run = cell(NOTEBOOK, "run")
 
 
 def assert_as_serial(rows):
-    pd.testing.assert_frame_equal(rows.drop(columns="seconds"), run().drop(columns="seconds"))
+    with TemporaryDirectory() as folder:  # only rows of a store have a mark of their data
+        serial = run(store=folder if rows.data_mark.notna().any() else None)
+    pd.testing.assert_frame_equal(rows.drop(columns="seconds"), serial.drop(columns="seconds"))
     assert (rows.status == "converged").all()
 
 
