@@ -13,6 +13,8 @@ from helpers import ROOT
 from rgl.experiments.site import runner
 
 RELEASES = "51cdf30", "f87f737", "ce89dc6", "58e3a4c"
+# What "auto" chooses is no promise. Only the first manual asserted it.
+AUTOS_CHOICE = 'assert result.preconditioner == "amg"\n'
 
 
 @cache
@@ -42,6 +44,6 @@ def test_it_still_runs(release, name, tmp_path, monkeypatch):
     (path := tmp_path / Path(name).name).write_bytes(files(release)[name])
     if path.suffix == ".md":
         (tmp_path / "data").symlink_to(ROOT / "data")
-        run_examples(path.read_text(encoding="utf-8"))
+        run_examples(path.read_text(encoding="utf-8").replace(AUTOS_CHOICE, ""))
     else:  # its own assertions are the test
         assert runner.execute(runner.Job(path.stem, path, tmp_path), tmp_path / "run").is_file()
