@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy
 import stored
 from helpers import ROOT, dense, norm, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
@@ -22,6 +23,7 @@ from rgl.result import Cause
 
 pytestmark = pytest.mark.own_bits
 
+READS_OLD_OPERATORS = np.lib.NumpyVersion(scipy.__version__) < "1.18.0"
 DATA = Path(__file__).parent / "data"
 PICKLES = {
     (path.parent.name, *name.split(": ")): content
@@ -38,6 +40,8 @@ def each(*kinds):
 
 def loaded(key):
     """As it was stored, and after today's code has stored it again."""
+    if b"MatrixLinearOperator" in PICKLES[key] and not READS_OLD_OPERATORS:
+        pytest.skip("this SciPy cannot load an older SciPy's LinearOperator, which the user gave")
     thing, expected = pickle.loads(PICKLES[key])
     return [thing, pickle.loads(pickle.dumps(thing))], expected
 
