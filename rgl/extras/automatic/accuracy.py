@@ -81,7 +81,7 @@ def _takes_one_column(M: Operator, dtype: np.dtype) -> bool:
     x = np.ones((M.shape[0], 1), dtype)
     try:
         M.apply(x, np.empty_like(x))
-    except Exception:  # the user's code may object in any strategy
+    except Exception:  # the user's code may object in any way
         return False
     return True
 
