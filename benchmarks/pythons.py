@@ -20,6 +20,7 @@ import scipy.sparse as sp
 
 import rgl
 from rgl._support import checks, kernels
+from rgl._support.kernels import factors
 from rgl.extras import multifrontal
 from rgl.extras.preconditioners.complete import Sparsity
 from rgl.extras.preconditioners.frontal import frontal_lu
@@ -51,7 +52,7 @@ def _works() -> dict[str, Callable[[], object]]:
         "A X": partial(csr.product, X, out),
         "X Aᵀ": partial(small.add_right_product, normal(400, 400), normal(400, 400)),
         "choosing the lazy basis's blocks": partial(kernels.pursue, np.triu(normal(100, 100)), 1.0),
-        "scaling a triangular factor": lambda: kernels.take_out_diagonal(sp.csc_array(A)),
+        "scaling a triangular factor": lambda: factors.take_out_diagonal(sp.csc_array(A)),
         "ILU's sweeps": partial(ilu.apply, X, out),
     }
     for kind in rgl.sketches.KINDS:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._compat import pickles
+from ._support.runtime import forks
 from ._support.runtime.diagnostics import warn
 from .sketches import Sketch
 
@@ -41,6 +41,7 @@ METHODS = {
     "adi": "low-rank ADI",
     "schur": "dense, by the Schur form",
 }
+OLD_PICKLES = "rgl._compat.pickles"
 NEAR = 3.0  # a sketched test that stops within this factor of the tolerance has not been fooled
 AGREEMENT, NOISE = 1e-2, 1e-14  # of a true norm, and of the first, that rounding may explain
 
@@ -98,7 +99,7 @@ class Cause(Enum):
     @classmethod
     def _missing_(cls, value: object) -> Cause | None:
         """An old pickle has the words, which may have changed since."""
-        return cls.__members__.get(pickles.cause_named_by(str(value)))
+        return cls.__members__.get(forks.imported(OLD_PICKLES).cause_named_by(str(value)))
 
 
 OF_LEAST_NORM = (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES)  # X is as good as a singular A allows
@@ -156,7 +157,7 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "checkpoints" not in state:
-            state = pickles.result_state(state, Cause.NEAR_MISS)
+            state = forks.imported(OLD_PICKLES).result_state(state, Cause.NEAR_MISS)
         vars(self).update(state)
 
     @property

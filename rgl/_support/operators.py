@@ -142,6 +142,17 @@ class Scaled(Operator):
         return times_scales(out, *self.after, out)
 
 
+class Product(Operator):
+    """X -> A M X."""
+
+    def __init__(self, A: Operator, M: Operator) -> None:
+        self.A, self.M, self.by_columns = A, M, A.by_columns and M.by_columns
+        self.shape, self.dtype = A.shape, np.result_type(A.dtype, M.dtype)
+
+    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
+        return self.A.apply(self.M.apply(X, np.empty_like(X)), out)
+
+
 class ForeignOperator(Operator):
     """The user's code. It gets a copy and its result is copied, so it may reuse either."""
 

@@ -65,6 +65,7 @@ class GlobalBasis(Basis):
 
     def __init__(self, space: Space) -> None:
         self.space, self.Q = space, space.Q
+        self.columns: list[np.ndarray] = []  # of the Hessenberg matrix
 
     @abstractmethod
     def _normalise(self) -> float:
@@ -75,7 +76,7 @@ class GlobalBasis(Basis):
         """Make Q[j] from A M Q[j - 1], and return the Hessenberg column."""
 
     def start(self, R: np.ndarray, norm: float, enough: float = 0.0) -> float:
-        self.steps, self.spent = 0, False
+        self.steps, self.spent, self.columns = 0, False, []
         if not 0 < norm < math.inf:
             return 1.0
         np.divide(R.view(float), norm, out=self.Q[0].view(self.Q.real.dtype))
@@ -86,6 +87,7 @@ class GlobalBasis(Basis):
         with np.errstate(all="ignore"):  # the caller looks for NaN in the column
             h = self._extend(self.steps)
             self.spent |= breaks_down(h, self.Q.dtype)
+        self.columns.append(h)
         return h
 
     def _product(self, j: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.kernels import combine, inner_products
+from .._support.kernels import combine, inner_products, serial_blas
 from .._support.runtime import memory
 from .._support.team import Team
 from ..arnoldi.basis import breaks_down, scale
@@ -12,13 +12,15 @@ from ..arnoldi.least_squares import LeastSquares
 
 GAP = 1.01  # Lawson's iteration stops when its upper value is this close to its lower one
 MOST_SWEEPS = 40
-BUDGET = 4e9  # for all of Lawson's sweeps, in the units of `_cost`
+BUDGET = 4e9  # for all of Lawson's sweeps, in multiplications
+LARGEST = 1e130  # of a polynomial at 0, if its square is not to overflow
+SPREAD = 2e-14  # over which the copies of an eigenvalue are laid out: some hundred rounding errors
 
 
 def orthonormal_krylov(
     apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, steps: int
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Arnoldi with Gram-Schmidt done twice: the basis as rows, and the columns of H.
+    """Arnoldi with Gram-Schmidt repeated: the basis as rows, and the columns of H.
 
     Unlike the solvers' process, it stays orthonormal long after GMRES has converged.
     """
@@ -28,11 +30,12 @@ def orthonormal_krylov(
     scale(Q[0], Team().norm(Q[0, :, None]))
     for j in range(1, steps + 1):
         Q[j], h = apply(Q[j - 1]), np.zeros(j + 1, Q.dtype)
-        for _ in range(2):
-            c = inner_products(Q[: j + 1])[1, :j]
-            combine(Q[:j], -c, Q[j], 1.0)
-            h[:j] += c
-        h[j] = norm = Team().norm(Q[j, :, None])
+        for again, first in enumerate([max(j - 2, 0), 0, 0]):  # most cancels against the last two
+            c = inner_products(Q[first : j + 1])[1, :-1]
+            h[first:j] += c
+            h[j] = norm = Team().norm(combine(Q[first:j], -c, Q[j], 1.0)[:, None])
+            if again and np.linalg.norm(c) < norm:  # so little has cancelled, that this is enough
+                break
         columns.append(h)
         if breaks_down(h):
             return Q[:j], columns
@@ -40,56 +43,78 @@ def orthonormal_krylov(
     return Q, columns
 
 
-def least_squares(
-    nodes: np.ndarray, weights: np.ndarray, degree: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For k = 0 .. degree, the p_k that minimises sum_i weights_i |p_k(nodes_i)|².
-
-    This is GMRES on diag(nodes) from sqrt(weights), which sum to 1. Returns the root
-    of each minimum, each max |p_k| where the weights are positive, and the last |p_k|.
-    """
-    root = np.sqrt(weights)
-    Q, columns = orthonormal_krylov(nodes.__mul__, root.astype(nodes.dtype), degree)
-    projected, inverse = LeastSquares(1.0), np.divide(1, root, np.zeros_like(root), where=root > 0)
-    minima, maxima, direction = [1.0], [1.0], Q[0]
-    size = np.ones_like(root)
-    for k, h in enumerate(columns, 1):
+def least_residuals(columns: list[np.ndarray], steps: int) -> np.ndarray:
+    """Those of GMRES, over the first, from the columns of its Hessenberg matrix."""
+    projected, residuals = LeastSquares(1.0), [1.0]
+    for h in columns:
         projected.append(h)
-        if len(projected.rotations) < k:  # a node is 0
-            break
-        # The residual is kept as a unit vector and a length, so that nothing cancels.
-        c, s = projected.rotations[-1]
-        direction = c.conjugate() * Q[k] - s * direction if k < len(Q) else direction
-        size = projected.residual * abs(direction) * inverse
-        minima.append(projected.residual)
-        maxima.append(size.max())
-    missing = (0, degree + 1 - len(minima))
-    return np.pad(minima, missing, "edge"), np.pad(maxima, missing, "edge"), size
+        residuals.append(projected.residual)
+    return np.pad(residuals, (0, steps - len(columns)), "edge")
 
 
-def _cost(n: int, degree: int) -> float:
-    return degree * (n * (degree + 10) + 2e5)
+def weighted_minima(nodes: np.ndarray, weights: np.ndarray, degree: int) -> np.ndarray:
+    """For k = 0 .. degree, the least root of sum_i weights_i |p(nodes_i)|² over p of degree k.
+
+    This is GMRES on diag(nodes) from sqrt(weights), which sum to 1.
+    """
+    nodes, weights = _spread(nodes / (abs(nodes).max() or 1), weights)
+    _, columns = orthonormal_krylov(nodes.__mul__, np.sqrt(weights).astype(nodes.dtype), degree)
+    return least_residuals(columns, degree)
+
+
+def _spread(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The copies of each eigenvalue spaced evenly over a tiny interval, with equal weights.
+
+    Rounding makes GMRES remove a repeated outlier again and again, as if it were such a cluster.
+    Merged, the copies would give a curve that only exact arithmetic can keep below. Left as they
+    are, they would give one that depends on the processor. Spread, they give the same to about
+    three digits. Several columns repeat every eigenvalue in the same way, which is not allowed for.
+    """
+    values, group, counts = np.unique(nodes, return_inverse=True, return_counts=True)
+    centres = np.cumsum(counts) - (counts + 1) / 2
+    offsets = (np.arange(len(nodes)) - np.repeat(centres, counts)) / np.repeat(counts, counts)
+    shares = np.bincount(group, weights) / counts
+    return np.repeat(values, counts) * (1 + SPREAD * offsets), np.repeat(shares, counts)
 
 
 def minimax(nodes: np.ndarray, degree: int) -> np.ndarray:
     """For k = 0 .. degree, an upper value of min max_i |p(nodes_i)| over p of degree k.
 
-    Lawson's iteration moves weight to where |p| is largest. Every polynomial met on
-    the way gives an upper value, so a large problem can make do with a few degrees.
+    Every polynomial gives an upper value, so a large problem can make do with a few degrees.
     """
-    nodes = np.unique(nodes)
-    n, upper = len(nodes), np.ones(degree + 1)
-    degree = min(degree, n)
-    affordable = BUDGET / _cost(n, max(degree, 1))  # sweeps at the full degree
+    nodes = np.unique(nodes / (abs(nodes).max() or 1))
+    n = len(nodes)
+    Q, columns = orthonormal_krylov(nodes.__mul__, np.ones_like(nodes), min(degree, n))
+    upper = np.minimum(n**0.5 * least_residuals(columns, degree), 1)
+    at_zero = [Q[0, 0]]  # Q's rows are polynomials on the nodes, and H is their recurrence
+    while len(at_zero) < len(Q) and abs(at_zero[-1]) < LARGEST:
+        h = columns[len(at_zero) - 1]
+        at_zero.append(-h[:-1] @ at_zero / h[-1])
+
+    top = len(at_zero) - 1
+    affordable = BUDGET / (n * top * (top + 10) + 1e6)  # sweeps at the top degree
     sweeps = int(np.clip(affordable / 2, 3, MOST_SWEEPS))
-    rungs = int(np.clip(2 * affordable / sweeps, 1, max(degree, 1)))
-    for k in np.unique(np.ceil(degree * np.arange(1, rungs + 1) / rungs).astype(int)):
-        weights = np.full(n, 1 / n)
-        for _ in range(sweeps):
-            lower, maxima, size = least_squares(nodes, weights, k)
-            upper[: k + 1] = np.minimum(upper[: k + 1], maxima)
-            if upper[k] <= GAP * lower[k]:
-                break
-            weights *= size / size.max()
-            weights = np.maximum(weights / weights.sum(), 1e-12)  # so that p shows at every node
+    rungs = int(np.clip(2 * affordable / sweeps, 1, max(top, 1)))
+    for size in np.ceil(1 + top * np.arange(1, rungs + 1) / rungs).astype(int):
+        upper[:size] = np.minimum(upper[:size], _lawson(Q[:size], np.array(at_zero[:size]), sweeps))
     return np.minimum.accumulate(upper)
+
+
+@serial_blas()
+def _lawson(Q: np.ndarray, at_zero: np.ndarray, sweeps: int) -> np.ndarray:
+    """Move weight to where the least polynomial is largest. Returns max |p| for each degree."""
+    weights, least = np.full(Q.shape[1], 1 / Q.shape[1]), np.inf
+    for _ in range(sweeps):
+        scaled = Q * np.sqrt(weights)
+        C = np.tril(np.linalg.inv(np.linalg.cholesky(scaled @ scaled.conj().T)))
+        y = C @ at_zero  # of the polynomials C Q, which are orthonormal for these weights
+        p = np.cumsum(y.conj()[:, None] * C, axis=0)  # the least of each degree, in the basis Q
+        p /= (p @ at_zero)[:, None]
+        size = abs(p[-1] @ Q)
+        if size.max() < least:
+            least, best = size.max(), p
+        if least <= GAP / np.linalg.norm(y):
+            break
+        weights *= size / size.max()
+        weights = np.maximum(weights / weights.sum(), 1e-12)  # so that p shows at every node
+    return abs(best @ Q).max(axis=1)

@@ -5,24 +5,24 @@ from __future__ import annotations
 import cmath
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.fft
 import scipy.linalg
-import scipy.sparse as sp
 
 from .._support import checks
 from .._support.checks import Matrix
+from .._support.eigenspaces import eigendecomposition, repeated_block
 from .._support.operators import Operator
-from .eigenspaces import eigendecomposition
+from ..lyapunov.dense import SylvesterOperator
 
 LARGEST_ORDER = 3000
+MOST_ENTRIES = 2e8  # in the basis for the n² eigenvalues of a Lyapunov operator
 # Rounding splits a Jordan block into eigenvectors with κ(Z) of 1 / sqrt(eps) or more.
 TRUSTED_KAPPA = 1e7
 GIVEN_KAPPA = 1e13
-_REMEDY = "pass a known decomposition, or draw the bound for a smaller member of the family"
+REMEDY = ": pass a known decomposition, or draw the bound for a smaller member of the family"
 
 
 class SpectrumError(ValueError):
@@ -40,34 +40,57 @@ class Spectrum:
 Decomposition: TypeAlias = Spectrum | tuple[Matrix, Matrix] | None  # (eigenvalues, eigenvectors)
 
 
-def _from_vectors(eigenvalues: np.ndarray, Z: np.ndarray, limit: float) -> Spectrum:
+def _from_vectors(values: np.ndarray, Z: np.ndarray, limit: float, copies: int = 1) -> Spectrum:
+    """That of a matrix with so many copies of Z diag(values) Z^-1 down its diagonal."""
     sigma = scipy.linalg.svdvals(Z)
     if not sigma[0] < limit * sigma[-1]:
         raise SpectrumError(
-            f"A is defective, or so nearly that its eigenvectors cannot be trusted (κ(Z) is above "
-            f"{limit:.0e}): {_REMEDY}"
+            f"the matrix is defective, or so nearly that its eigenvectors cannot be trusted (κ(Z) "
+            f"is above {limit:.0e}){REMEDY}"
         )
-    solve = partial(scipy.linalg.lu_solve, scipy.linalg.lu_factor(Z))
-    return Spectrum(eigenvalues, solve, sigma[0], sigma[0] / sigma[-1])
+    factors = scipy.linalg.lu_factor(Z)
+
+    def coefficients(R: np.ndarray) -> np.ndarray:
+        solved = scipy.linalg.lu_solve(factors, np.hstack(np.split(R, copies)), check_finite=False)
+        return np.vstack(np.hsplit(solved, copies))
+
+    return Spectrum(np.tile(values, copies), coefficients, sigma[0], sigma[0] / sigma[-1])
 
 
 def _computed(A: Operator) -> Spectrum:
-    n = A.shape[0]
-    if n > LARGEST_ORDER:
-        raise SpectrumError(
-            f"A is too large to diagonalise (order {n} > {LARGEST_ORDER}): {_REMEDY}"
-        )
-    if A.matrix is None and not A.by_columns:
-        raise SpectrumError(
-            "A is a function: give a matrix or a LinearOperator, or a decomposition"
-        )
-    full: Any = A @ np.eye(n) if A.matrix is None else A.matrix
-    full = full.toarray() if sp.issparse(full) else full
-    return _from_vectors(*eigendecomposition(full), TRUSTED_KAPPA)
+    n, entries = A.shape[0], A.matrix
+    if entries is None and not A.by_columns:
+        raise SpectrumError(f"A or M is a function, and not a matrix or a LinearOperator{REMEDY}")
+    if entries is None and n <= LARGEST_ORDER:
+        entries = A @ np.eye(n)
+    if entries is None or (block := repeated_block(entries)).shape[0] > LARGEST_ORDER:
+        raise SpectrumError(f"the matrix is too large to diagonalise (order {n}){REMEDY}")
+    return _from_vectors(*eigendecomposition(block.toarray()), TRUSTED_KAPPA, n // block.shape[0])
 
 
-def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray) -> Spectrum:
+def _of_lyapunov(A: Spectrum) -> Spectrum:
+    """X -> A X + X A^H has the eigenvalues λ_i + conj(λ_j), and the eigenvectors conj(Z) ⊗ Z."""
+
+    def coefficients(R: np.ndarray) -> np.ndarray:
+        return A.coefficients(A.coefficients(R).conj().T).conj().T.reshape(-1, 1)
+
+    eigenvalues = np.add.outer(A.eigenvalues, A.eigenvalues.conj()).ravel()
+    return Spectrum(eigenvalues, coefficients, A.norm**2, A.kappa**2)
+
+
+def check_lyapunov_size(n: int, steps: int) -> None:
+    if n**2 * (steps + 1) > MOST_ENTRIES:
+        raise SpectrumError(
+            f"the Lyapunov operator is too large ({n}² eigenvalues for {steps} steps): "
+            "draw the bound for a smaller member of the family"
+        )
+
+
+def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray, steps: int) -> Spectrum:
     """Compute the decomposition, or check the given one against A on a random block."""
+    if isinstance(A, SylvesterOperator):
+        check_lyapunov_size(len(like), steps)
+        return _of_lyapunov(spectrum_of(A.A, given, like, steps))
     if given is None:
         return _computed(A)
     if not isinstance(given, Spectrum):
@@ -79,7 +102,7 @@ def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray) -> Spectrum
         expected = given.eigenvalues[:, None] * given.coefficients(probe)
         if abs(given.coefficients(A @ probe) - expected).max() <= 1e-6 * abs(expected).max():
             return given
-    raise SpectrumError("decomposition does not diagonalise A")
+    raise SpectrumError("decomposition does not diagonalise A, or AM if there is an M")
 
 
 def convection_diffusion_spectrum(

@@ -1,97 +1,140 @@
-"""The two inequalities of Theorem 3.1, with ε measured."""
+"""Proposition 3.3 and the two inequalities of Theorem 3.1, for one cycle or along a run."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import svdvals
 
 from .._support import checks
 from .._support.checks import Matrix
-from .._support.operators import Operator, OperatorLike, as_operator
-from ..lyapunov.dense import SylvesterOperator, right_hand_side
+from .._support.operators import Operator, OperatorLike, Product, as_operator
+from ..gmres.options import Options
+from ..gmres.preconditioning import PreconditionerLike, as_preconditioner
+from ..gmres.solvers import run_gmres
+from ..gmres.system import System
+from ..lyapunov.dense import lyapunov_system
+from ..result import Result, reported
 from ..sketches import Sketch, as_sketch
-from . import polynomials
-from .spectrum import Decomposition, SpectrumError, spectrum_of
+from .cycles import Cycle, from_basis, from_start
+from .polynomials import minimax
+from .spectrum import Decomposition, Spectrum, SpectrumError, check_lyapunov_size, spectrum_of
 
-MOST_ENTRIES = 2e8  # in the basis for the n² eigenvalues of a Lyapunov operator
-SPREAD = 2e-14  # over which the copies of an eigenvalue are laid out: some hundred rounding errors
+Theta = Sketch | OperatorLike | None
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualBounds:
-    """Arrays over k = 0 .. steps. In exact arithmetic ‖R_k‖_F / ‖R_0‖_F <= weighted <= minimax."""
+    """Arrays over k = 0 .. steps, which in exact arithmetic bound ‖R_k‖_F / ‖R_0‖_F.
 
-    weighted: np.ndarray  # √Γ_k ‖Z‖ ‖β‖ / ‖R_0‖ times the least weighted norm of p
-    minimax: np.ndarray  # √Γ_k κ(Z) min max |p(λ)|
+    There quasi_optimal <= weighted <= minimax. Along a run with no eigenvectors, the last two and
+    `kappa` are None, and `why_missing` gives the cause.
+    """
+
+    weighted: Any  # √Γ_k ‖Z‖ ‖β‖ / ‖R_0‖ times the least weighted norm of p
+    minimax: Any  # √Γ_k κ(Z) min max |p(λ)|
     distortion: np.ndarray  # √Γ_k
-    kappa: float  # κ(Z)
+    kappa: Any  # κ(Z)
+    quasi_optimal: Any = None  # √Γ_k times the residual of Gl-GMRES: Proposition 3.3
+    why_missing: str = ""
+    preconditioner: str | None = None
+    run: Result | None = field(default=None, repr=False)  # that they follow, cycle by cycle
 
 
 def residual_bounds(
     A: OperatorLike,
     R0: Matrix,
     steps: int,
-    sketch: Sketch | OperatorLike | None = None,
+    sketch: Theta = None,
     *,
     decomposition: Decomposition = None,
+    M: PreconditionerLike = None,
 ) -> ResidualBounds:
     """Theorem 3.1 for unrestarted RGl-GMRES with Θ = `sketch`, or Theorem 2.1 without one.
 
-    `sketch` is the Θ of the solve, such as `Result.theta`. `decomposition` is a known
-    pair (eigenvalues, eigenvectors) or a `Spectrum`. If it is not given it is computed,
-    and a defective, untrustworthy or too large A raises `SpectrumError`.
+    `sketch` is the Θ of the solve, such as `Result.theta`. With `M`, the matrix is AM.
+    `decomposition` is a known pair (eigenvalues, eigenvectors) or a `Spectrum`. Otherwise it is
+    computed, and a defective, untrustworthy or too large matrix raises `SpectrumError`.
     """
     R0, steps = _start("R0", R0), checks.whole_number("steps", steps)
-    operator = as_operator("A", A, R0)
-    spectrum = spectrum_of(operator, decomposition, R0)
-    weights = (abs(spectrum.coefficients(R0)) ** 2).sum(axis=1)
-    distortion = _distortion(operator, R0, steps, sketch)
-    scale = spectrum.norm / np.linalg.norm(R0)
-    return _bounds(spectrum.eigenvalues, weights, scale, spectrum.kappa, distortion)
+    operator, M = _preconditioned(as_operator("A", A, R0), M, R0)
+    spectrum = spectrum_of(operator, decomposition, R0, steps)
+    cycle = from_start(operator, R0, steps, _theta(sketch, R0), spectrum)
+    return _joined([cycle], np.ones(1), spectrum, M)
+
+
+def bounded_run(
+    A: OperatorLike,
+    B: Matrix,
+    X0: Matrix | None = None,
+    *,
+    sketch: Theta,
+    restart: int = 30,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    M: PreconditionerLike = None,
+    decomposition: Decomposition = None,
+) -> tuple[Result, ResidualBounds]:
+    """The paper's method with Θ = `sketch`, with its true residuals, and the bounds on that run.
+
+    They hold in each cycle, with its first residual as R_0. So they show how tight the theorem is,
+    and do not forecast the run. The arguments are those of `rgl_gmres` and `residual_bounds`.
+    """
+    system = System.checked(A, B, X0)
+    theta = _theta(sketch, system.B)
+    limits: dict[str, Any] = {"rtol": rtol, "atol": atol, "restart": restart, "maxiter": maxiter}
+    options = Options(sketch=theta, repair=theta is None, **limits).checked()
+    operator, M = _preconditioned(system.A, M, system.B)
+    spectrum, why_missing = None, ""
+    try:
+        spectrum = spectrum_of(operator, decomposition, system.B, min(restart, maxiter or restart))
+    except SpectrumError as error:
+        if decomposition is not None:
+            raise
+        why_missing = str(error).partition(": ")[0]  # without the remedy
+
+    cycles: list[Cycle] = []
+
+    def measure(basis: Any) -> None:
+        cycles.append(from_basis(basis, spectrum))
+
+    run = run_gmres(A, B, X0, options, M, record_true_residuals=True, after_cycle=measure)
+    run, one = reported(run), np.ones(1)
+    found = _joined(cycles or [Cycle(one, one, one)], run.true_history, spectrum, M)
+    return run, replace(found, why_missing=why_missing, run=run)
 
 
 def lyapunov_bounds(
     A: OperatorLike,
     B: Matrix,
     steps: int,
-    sketch: Sketch | OperatorLike | None = None,
+    sketch: Theta = None,
     *,
     decomposition: Decomposition = None,
 ) -> ResidualBounds:
-    """`residual_bounds` for A X + X A^H + B B^H = 0 from X0 = 0, with the sketch Θ R.
-
-    `decomposition` is that of A. The operator has eigenvalues λ_i + conj(λ_j) and
-    eigenvectors conj(Z) ⊗ Z, in which B B^H has the coefficients (Z^-1 B)(Z^-1 B)^H.
-    """
-    B, steps = _start("B", B), checks.whole_number("steps", steps)
-    if len(B) ** 2 * (steps + 1) > MOST_ENTRIES:
-        raise SpectrumError(
-            f"the Lyapunov operator is too large ({len(B)}² eigenvalues for {steps} steps): "
-            "draw the bound for a smaller member of the family"
-        )
-    operator, R0 = as_operator("A", A, B), right_hand_side(B)
-    spectrum = spectrum_of(operator, decomposition, B)
-    nodes = np.add.outer(spectrum.eigenvalues, spectrum.eigenvalues.conj()).ravel()
-    beta = spectrum.coefficients(B)
-    weights = abs(beta @ beta.conj().T).ravel() ** 2
-    distortion = _distortion(SylvesterOperator(operator, operator), R0, steps, sketch)
-    scale = spectrum.norm**2 / np.linalg.norm(R0)
-    return _bounds(nodes, weights, scale, spectrum.kappa**2, distortion)
+    """`residual_bounds` for A X + X A^H + B B^H = 0 from X0 = 0. `decomposition` is that of A."""
+    B = _start("B", B)
+    check_lyapunov_size(len(B), checks.whole_number("steps", steps))  # before B B^H is formed
+    return residual_bounds(*lyapunov_system(A, B), steps, sketch, decomposition=decomposition)
 
 
-def sketch_distortion(
-    A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | OperatorLike | None
-) -> np.ndarray:
+def bounded_lyapunov_run(
+    A: OperatorLike, B: Matrix, *, sketch: Theta, **options: Any
+) -> tuple[Result, ResidualBounds]:
+    """`bounded_run` for Algorithm 3, on dense blocks. `decomposition` is that of A."""
+    return bounded_run(*lyapunov_system(A, B), sketch=sketch, **options)
+
+
+def sketch_distortion(A: OperatorLike, R0: Matrix, steps: int, sketch: Theta) -> np.ndarray:
     """√Γ_k for k = 0 .. steps: σ_max / σ_min of I ⊗ Θ on span(R0, A R0, ..., A^k R0).
 
     It is √((1 + ε) / (1 - ε)) for the best scaling of Θ, and infinite where Θ
     annihilates part of the space.
     """
     R0, steps = _start("R0", R0), checks.whole_number("steps", steps)
-    return _distortion(as_operator("A", A, R0), R0, steps, sketch)
+    return from_start(as_operator("A", A, R0), R0, steps, _theta(sketch, R0), None).distortion
 
 
 def _start(name: str, R0: Matrix) -> np.ndarray:
@@ -102,49 +145,37 @@ def _start(name: str, R0: Matrix) -> np.ndarray:
     return R0 / abs(R0).max()
 
 
-def _distortion(
-    A: Operator, R0: np.ndarray, steps: int, sketch: Sketch | OperatorLike | None
-) -> np.ndarray:
-    if sketch is None:
-        return np.ones(steps + 1)
-    theta, start = as_sketch(sketch, len(R0)), R0.astype(np.result_type(R0, A.dtype)).ravel()
-    Q, _ = polynomials.orthonormal_krylov(lambda q: (A @ q.reshape(R0.shape)).ravel(), start, steps)
-    T: Any = np.linalg.qr(np.array([(theta @ q.reshape(R0.shape)).ravel() for q in Q]).T, mode="r")
-    ratios = np.full(len(Q), np.inf)
-    for k in range(len(T)):
-        sigma = svdvals(T[: k + 1, : k + 1])
-        if sigma[-1] <= 1e-13 * sigma[0]:
-            break
-        ratios[k] = sigma[0] / sigma[-1]
-    return np.pad(ratios, (0, steps + 1 - len(Q)), "edge")
+def _theta(sketch: Theta, like: np.ndarray) -> Sketch | None:
+    return None if sketch is None else as_sketch(sketch, len(like))
 
 
-def _bounds(
-    nodes: np.ndarray, weights: np.ndarray, scale: float, kappa: float, distortion: np.ndarray
+def _preconditioned(A: Operator, M: Any, like: np.ndarray) -> tuple[Operator, Operator | None]:
+    """AM, and M."""
+    M = as_preconditioner(M, A, like)
+    return A if M is None else Product(A, M), M
+
+
+def _joined(
+    cycles: list[Cycle], residuals: Any, spectrum: Spectrum | None, M: Operator | None
 ) -> ResidualBounds:
-    steps, total = len(distortion) - 1, weights.sum()
-    nodes = nodes / (abs(nodes).max() or 1)
-    worst = polynomials.minimax(nodes, steps)
-    least = polynomials.least_squares(*_spread(nodes, weights / total), steps)[0]
-    worst = np.maximum(worst, least)  # it is so already, but for the spread
+    """The bounds of each cycle, from the true residual that it began with."""
+    lengths = [len(cycle.optimal) - 1 for cycle in cycles]
+    firsts = residuals[np.cumsum([0, *lengths[:-1]])] / residuals[0] if residuals[0] else [1.0]
 
-    def inflated(values: np.ndarray) -> np.ndarray:
+    def end_to_end(curves: list[Any]) -> np.ndarray:
+        return np.concatenate([curves[0][:1], *(curve[1:] for curve in curves)])
+
+    def bound(curves: list[Any]) -> np.ndarray:
+        values = end_to_end([first * curve for first, curve in zip(firsts, curves, strict=True)])
         return np.where(np.isinf(distortion), 1.0, values) * distortion
 
-    weighted = min(scale * np.sqrt(total), kappa) * least
-    return ResidualBounds(inflated(weighted), inflated(kappa * worst), distortion, float(kappa))
-
-
-def _spread(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The copies of each eigenvalue spaced evenly over a tiny interval, with equal weights.
-
-    Rounding makes GMRES remove a repeated outlier again and again, as if it were such a cluster.
-    Merged, the copies would give a curve that only exact arithmetic can keep below. Left as they
-    are, they would give one that depends on the processor. Spread, they give the same to about
-    three digits. Several columns repeat every eigenvalue in the same way, which is not allowed for.
-    """
-    values, group, counts = np.unique(nodes, return_inverse=True, return_counts=True)
-    centres = np.cumsum(counts) - (counts + 1) / 2
-    offsets = (np.arange(len(nodes)) - np.repeat(centres, counts)) / np.repeat(counts, counts)
-    shares = np.bincount(group, weights) / counts
-    return np.repeat(values, counts) * (1 + SPREAD * offsets), np.repeat(shares, counts)
+    distortion = end_to_end([cycle.distortion for cycle in cycles])
+    quasi_optimal = bound([cycle.optimal for cycle in cycles])
+    found = ResidualBounds(None, None, distortion, None, quasi_optimal, preconditioner=M and M.name)
+    if spectrum is None:
+        return found
+    weighted = bound([cycle.weighted for cycle in cycles])
+    worst = spectrum.kappa * minimax(spectrum.eigenvalues, max(lengths))  # alike in every cycle
+    # It is above the weighted bound already, but for the spread of repeated eigenvalues.
+    worst = np.maximum(bound([worst[: length + 1] for length in lengths]), weighted)
+    return replace(found, weighted=weighted, minimax=worst, kappa=float(spectrum.kappa))

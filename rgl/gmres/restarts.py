@@ -35,6 +35,7 @@ def restarted_gmres(
             return Status.STAGNATED
 
         ended = cycle(iterate, basis, beta, start, rule, monitor)
+        monitor.end(basis)
         if not math.isfinite(ended.end.norm):
             iterate.salvage(ended.reduction)
             return Status.NOT_FINITE

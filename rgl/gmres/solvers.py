@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from .._support.checks import Matrix, Seed, generator
 from .._support.operators import OperatorLike
@@ -47,8 +49,8 @@ def gl_gmres(
         Arnoldi steps in all, by default max(10 n, 10000).
     M
         An approximate inverse of A, applied on the right: any form that A can take,
-        the result of SciPy's `splu` or `spilu`, a PyAMG hierarchy, or "jacobi", "ilu",
-        "amg", "polynomial" or "lu".
+        the result of SciPy's `splu` or `spilu`, a PyAMG hierarchy, or "jacobi", "ilu0",
+        "ilu", "amg", "polynomial" or "lu".
     flexible
         Let M change from step to step, as an inner iteration does. It doubles the basis.
     callback
@@ -200,11 +202,12 @@ def run_gmres(
     progress: bool = False,
     comm: Communicator | None = None,
     then: Options | None = None,
+    after_cycle: Callable[[Any], object] | None = None,
 ) -> Result:
     """Check the arguments and run the restart loop, and if that stalls, run it again as `then`."""
     team = Team(comm)
     show = progress and team.rank == 0
-    with team.together(), Monitor(callback, record_true_residuals, show) as monitor:
+    with team.together(), Monitor(callback, record_true_residuals, show, after_cycle) as monitor:
         system = System.checked(A, B, X0)
         products = product_counter(system.A, M)
         system = replace(system, M=as_preconditioner(M, system.A, system.B))

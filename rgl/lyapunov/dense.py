@@ -59,12 +59,13 @@ class SylvesterOperator(Operator):
         return out
 
 
-def right_hand_side(B: np.ndarray) -> np.ndarray:
-    """-B B^H, once it is known to fit in memory and in floating point."""
-    n = len(B)
+def lyapunov_system(A: OperatorLike, B: Matrix) -> tuple[Operator, np.ndarray]:
+    """The Lyapunov operator, and -B B^H once it is known to fit in memory and in floating point."""
+    B = checks.block("B", B)
+    operator, n = as_operator("A", A, B), len(B)
     memory.require(7 * n * n * B.itemsize, f"a dense solve of order {n}", USE_FACTORED)
     check_scale(B)
-    return -(B @ B.conj().T)
+    return SylvesterOperator(operator, operator), -(B @ B.conj().T)
 
 
 def check_scale(B: np.ndarray) -> None:
@@ -85,9 +86,7 @@ def solve_lyapunov(
     `method` is "rgl" (Algorithm 3) or "gl". The other options are those of `rgl_gmres`.
     Each step stores an n x n matrix; for large n see `solve_lyapunov_factored`.
     """
-    B = checks.block("B", B)
-    operator = as_operator("A", A, B)
-    lyapunov, C = SylvesterOperator(operator, operator), right_hand_side(B)
+    lyapunov, C = lyapunov_system(A, B)
     if X0 is not None and np.shape(X0) != C.shape:
         raise ValueError(f"X0 has shape {np.shape(X0)}, but X has shape {C.shape}")
     try:

@@ -12,11 +12,17 @@ from matplotlib.figure import Figure
 from .._support.runtime.diagnostics import warn
 from ..bounds import ResidualBounds
 from ..result import METHODS, Result
-from .figures import figure, finished
+from .figures import figure, finished, remark
 from .runs import Run, draw, explain
-from .style import GREY, PURPLE, literal, styles
+from .style import GREY, PURPLE, RED, literal, styles
 
 SLACK, ROUNDING_LEVEL = 1.001, 1e-13  # by which rounding may lift a residual over its bound
+HIGHEST = 1e7  # of a bound that the axis makes room for
+BOUNDS = {
+    "quasi_optimal": ("Proposition 3.3", "--", RED),
+    "weighted": ("weighted bound", "--", GREY),
+    "minimax": ("min-max bound", "-.", PURPLE),
+}
 
 
 def convergence(results: Any, title: str = "", ax: Axes | None = None) -> Figure:
@@ -77,25 +83,53 @@ def _as_run(run: Any) -> Run:
 
 
 def bounds(results: Any, found: ResidualBounds, title: str = "", ax: Axes | None = None) -> Figure:
-    """`convergence`, with the two bounds overlaid.
+    """`convergence`, with the bounds overlaid: those of `bounded_run`, or of `residual_bounds`.
 
-    They are for an unrestarted run. If one restarts, they end there, with a warning.
+    The latter are for an unrestarted run. If one restarts, they end there, with a warning.
     """
     ax, runs = ax or figure()[1], _labelled(results)
     _draw_all(ax, runs, title)
-    for label, run in runs:
-        if isinstance(run, Result) and run.preconditioner:
-            warn(UserWarning(f"{label!r} is preconditioned, so the bounds of A do not hold for it"))
+    bottom, top = ax.get_ylim()
+    last, extent = _extent(runs, found)
+    for name, (words, line, colour) in BOUNDS.items():
+        curve = getattr(found, name)
+        if curve is None or (name == "quasi_optimal" and (found.distortion == 1).all()):
+            continue
+        curve = curve[: last + 1]
+        if curve.min() > 1:
+            words += f" (says nothing: never below {curve.min():.1g})"
+        else:
+            highest = min(curve[np.isfinite(curve)].max(), HIGHEST)
+            bottom, top = min(bottom, curve[curve > 0].min(initial=1)), max(top, 2 * highest)
+        ax.semilogy(curve, line, color=colour, linewidth=1.1, label=words + extent, gid=name)
+    if found.why_missing:
+        remark(ax, f"No Theorem 3.1: {found.why_missing}.")
+    if found.run is not None and found.run.first_restart:
+        remark(ax, "Each cycle's bounds start from the run's own residual, and are no forecast.")
+    ax.set_ylim(bottom, top)
+    return finished([ax], is_ours=True)
+
+
+def _extent(runs: list[tuple[str, Any]], found: ResidualBounds) -> tuple[int, str]:
+    """The last step at which the bounds hold, and what the legend must say of where they do."""
+    results = {label: run for label, run in runs if isinstance(run, Result)}
+    last, M = len(found.distortion) - 1, found.preconditioner
+    for label in (label for label, run in results.items() if run.preconditioner != M):
+        own = "preconditioned" if M is None else f"not preconditioned by {M}"
+        warn(
+            UserWarning(f"{label!r} is {own}, so the bounds of A{'M' * bool(M)} do not hold for it")
+        )
+    if found.run is not None:
+        if not any(np.array_equal(run.history, found.run.history) for run in results.values()):
+            warn(UserWarning("these bounds follow a run that is not in the figure"))
+        is_one_of_many = sum(run.theta is not None for run in results.values()) > 1
+        return last, f", for ℓ = {found.run.sketch_size}" * is_one_of_many
     ends = {label: _leaves_theorem(run, found) for label, run in runs}
-    last, until = len(found.weighted) - 1, ""
     if early := {label: end for label, end in ends.items() if end is not None and end < last}:
         label, last = min(early.items(), key=lambda item: item[1])
-        until = f", to step {last}"
         cause = f"the bounds hold only without restarts, so for {label!r} they end at step {last}"
-        warn(UserWarning(f"{cause}. Give `restart` at least the number of steps."))
-    ax.semilogy(found.weighted[: last + 1], "--", color=GREY, label=f"weighted bound{until}")
-    ax.semilogy(found.minimax[: last + 1], "-.", color=PURPLE, label=f"min-max bound{until}")
-    return finished([ax], is_ours=True)
+        warn(UserWarning(f"{cause}. rgl.bounds.bounded_run follows a restarted run."))
+    return last, f", to step {last}" * bool(early)
 
 
 def _leaves_theorem(run: Any, found: ResidualBounds) -> int | None:

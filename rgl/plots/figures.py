@@ -1,74 +1,25 @@
-"""A figure, its one legend, and how it is shown."""
+"""A figure, and its one legend."""
 
 from __future__ import annotations
 
-import io
 import math
-import sys
+import textwrap
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._support.runtime.display import NotebookFigure, figure_of
 from .style import PALETTE
 
 LEGEND_LINES = 3  # that a figure has room for; it grows for more
 OURS = "rgl-legend"  # the gid of a legend that `legend` may replace
 
 
-class _NotebookFigure(Figure):
-    """It shows itself as a cell's last value, whether or not pyplot has been set up."""
-
-    def _repr_png_(self) -> bytes:
-        return png(self)
-
-    def show(self, warn: bool = True) -> None:
-        if hasattr(_shell(), "kernel"):
-            from IPython.display import display
-
-            display(self)
-            return
-        from matplotlib import pyplot
-
-        if self.canvas.manager is None:  # only pyplot has windows
-            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
-        super().show(warn)
-
-
-def _shell() -> Any:
-    return sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-
-
-def is_inline(fig: Figure) -> bool:
-    """Will pyplot show it by itself, at the end of the notebook's cell?"""
-    return fig.canvas.manager is not None and "inline" in matplotlib.get_backend()
-
-
-def figure_of(ax: Axes) -> Figure:
-    """If pyplot made it, and it ends up as the cell's value, pyplot is not to show it again."""
-    fig, shell = ax.figure.figure, _shell()
-
-    def close_if_shown() -> None:
-        shell.events.unregister("post_execute", close_if_shown)
-        if getattr(shell.last_execution_result, "result", None) is fig:
-            sys.modules["matplotlib.pyplot"].close(fig)
-
-    if shell is not None and is_inline(fig):
-        shell.events.callbacks["post_execute"].insert(0, close_if_shown)
-    return fig
-
-
-def png(figure: Figure) -> bytes:
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", metadata={"Software": None})
-    return stream.getvalue()
-
-
 def figure(columns: int = 1, rows: int = 1, **shared: Any) -> tuple[Figure, Any]:
     """A figure and its axes, as from ``pyplot.subplots``."""
     size = max(6.5, 3.4 * columns + 1.2), 3.1 * rows + 1.0
-    fig = _NotebookFigure(figsize=size, dpi=100, layout="constrained")
+    fig = NotebookFigure(figsize=size, dpi=100, layout="constrained")
     axes = fig.subplots(rows, columns, **shared)
     for ax in fig.axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -111,6 +62,11 @@ def legend(fig: Figure, columns: int = 3) -> None:
     room = 0.22 * max(math.ceil(len(entries) / count) - LEGEND_LINES, 0)
     fig.set_size_inches(width, height + room - vars(fig).get("_legend_room", 0))
     vars(fig)["_legend_room"] = room
+
+
+def remark(ax: Axes, words: str) -> None:
+    """A line of small print, under the label of the x axis."""
+    ax.set_xlabel(f"{ax.get_xlabel()}\n{textwrap.fill(words, 80)}", fontsize="small")
 
 
 def finished(axes: list[Axes], is_ours: bool) -> Figure:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from tqdm import tqdm
 
 from .._support import checks
 from .._support.runtime import memory
 from .._support.runtime.files import atomic, user_cache
+from .._support.runtime.notice import progress_bar
 
 LIDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "leaky": np.ones_like,
@@ -51,11 +52,11 @@ def cavity_flow(
         raise ValueError(f"viscosity must be positive, not {viscosity}")
     memory.require(3e4 * 4.0 ** min(level, 99), f"level {level}", "take a lower level")
     layout = "cavity, {desc}: {n} nonlinear steps [{elapsed}]"
-    with tqdm(disable=not progress, delay=3, bar_format=layout) as bar:
+    with progress_bar(disable=not progress, delay=3, bar_format=layout) as bar:
         return _flow(level, viscosity, lid, bar)
 
 
-def _flow(level: int, viscosity: float, lid: str, bar: tqdm) -> np.ndarray:
+def _flow(level: int, viscosity: float, lid: str, bar: Any) -> np.ndarray:
     from .navier_stokes import Discretisation
 
     m, key = 2**level + 1, f"cavity-v{CACHE_VERSION}-{level}-{viscosity!r}-{lid}"

@@ -22,6 +22,7 @@ from scipy.sparse.linalg import aslinearoperator, splu
 import rgl
 
 N = 100
+RELEASED = "jacobi", "ilu", "amg", "polynomial", "lu"  # the preconditioners
 
 
 def line(n, below=-2.0):
@@ -65,7 +66,7 @@ def results():
 
 def preconditioners():
     build = rgl.preconditioners
-    calls = {name: partial(getattr(build, name), A) for name in build.NAMES}
+    calls = {name: partial(getattr(build, name), A) for name in RELEASED}
     calls |= {
         "dense lu": lambda: build.lu(A.toarray()),
         "complex lu": lambda: build.lu(1j * A),
@@ -78,9 +79,7 @@ def preconditioners():
 def solvers():
     """Each with the matrix that it solves with."""
     C = (1 + 1j) * A
-    calls = {
-        name: lambda name=name: (rgl.Solver(A, M=name), A) for name in rgl.preconditioners.NAMES
-    }
+    calls = {name: lambda name=name: (rgl.Solver(A, M=name), A) for name in RELEASED}
     calls |= {
         "auto": lambda: (rgl.Solver(A, columns=5, rtol=1e-11), A),
         "dense": lambda: (rgl.Solver(A.toarray()), A),

@@ -3,8 +3,8 @@
 The kernels check nothing: callers pass C-contiguous blocks of one dtype. Work is
 cut up by its size alone, so results do not depend on the number of threads.
 
-The extras import `automaton`, `blas`, `graphs` and `signals` themselves, so that the paper's part
-does not load them.
+The extras import `automaton`, `blas`, `factors`, `graphs` and `signals` themselves, so that the
+paper's part does not load them.
 """
 
 from .arrays import csr_arrays, empty_aligned, read_only
@@ -14,16 +14,17 @@ from .dense import (
     dense_product,
     dense_sketch,
     each_blas,
+    gram,
     one_core,
     serial_blas,
     spread_blas,
     tall_inner,
     tall_product,
 )
-from .factors import line_maxima, rows_in, rows_out, sizes_product, take_out_diagonal
 from .hadamard import subsampled_hadamard
 from .pursuit import pursue
 from .scalars import times
+from .sizes import line_maxima, sizes_product
 from .sparse import Csr
 from .threads import THREADS, by_panels, each, spread, usable_threads
 from .tiles import LINE, add_product

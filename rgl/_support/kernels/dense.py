@@ -19,6 +19,7 @@ from .threads import MOST_PIECES, T, alone, each, pieces, spread
 from .tiles import LINE, add_sketch
 
 TILED_UP_TO = 2**16  # entries of ΘX, which must stay in the second cache
+GRAM_ENTRIES = 2048  # of each block at a time, so that a conjugated copy stays in the cache
 SKETCH_PIECES = 16  # each has a ΘX of its own to clear and to add
 
 _lock = forks.Lock()  # where the limit is process-wide, only one caller may hold it
@@ -113,6 +114,17 @@ def tall_inner(V: np.ndarray, W: np.ndarray) -> np.ndarray:
     """V^H W, for tall matrices."""
     parts = spread_blas(lambda a, b: W[a:b].conj().T @ V[a:b], len(V), _traffic(V, W), 4)
     return np.asarray(sum(parts)).conj().T
+
+
+def gram(Q: np.ndarray) -> np.ndarray:
+    """The inner products <Q_i, Q_j> of blocks, in one pass over them."""
+    V = Q.reshape(len(Q), -1)
+
+    def part(start: int, stop: int) -> np.ndarray:
+        edges = range(start, stop, GRAM_ENTRIES)
+        return sum(W.conj() @ W.T for W in (V[:, a : min(a + GRAM_ENTRIES, stop)] for a in edges))
+
+    return np.asarray(sum(spread_blas(part, V.shape[1], _traffic(V, V.T))))
 
 
 def tall_product(V: np.ndarray, C: np.ndarray) -> np.ndarray:

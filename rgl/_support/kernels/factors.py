@@ -1,36 +1,14 @@
-"""What comes before and after a sparse factorisation: scaling, and moving rows about."""
+"""Sparse triangular factors: making those of ILU(0), scaling them, and moving rows about."""
 
 from typing import Any
 
 import numpy as np
 
-from .arrays import csr_arrays
-from .compiler import inline, kernel
+from .compiler import kernel
 from .scalars import times
+from .sizes import size
 
-
-@inline
-def _size(a: Any) -> Any:
-    return max(abs(a.real), abs(a.imag))
-
-
-@kernel
-def _maxima(starts: Any, indices: Any, values: Any, rows: Any, columns: Any) -> None:
-    for i in range(len(rows)):
-        largest = 0.0
-        for p in range(starts[i], starts[i + 1]):
-            largest = max(largest, _size(values[p]))
-        rows[i] = largest
-        if largest > 0:
-            for p in range(starts[i], starts[i + 1]):
-                columns[indices[p]] = max(columns[indices[p]], _size(values[p]) / largest)
-
-
-def line_maxima(A: Any) -> np.ndarray:
-    """The largest entry in each row of a square CSR matrix; then, beside that, in each column."""
-    maxima = np.zeros((2, A.shape[0]))
-    _maxima(*csr_arrays(A), *maxima)
-    return maxima
+ROUNDING = 1e-15  # a pivot that has cancelled to this share of its entry of A counts as zero
 
 
 @kernel
@@ -70,18 +48,27 @@ def rows_out(X: Any, first: int, order: Any, weights: Any, panel: Any) -> None:
 
 
 @kernel
-def _sizes_product(starts: Any, indices: Any, values: Any, x: Any, out: Any) -> None:
-    for i in range(len(out)):
-        total = 0.0
+def _eliminate(starts: Any, indices: Any, values: Any, pivots: Any, places: Any) -> int:
+    """Gaussian elimination by rows, in which an update outside the pattern is dropped."""
+    for i in range(len(pivots)):
         for p in range(starts[i], starts[i + 1]):
-            total += _size(values[p]) * x[indices[p]]
-        out[i] = total
+            places[indices[p]] = p  # a place before starts[i] is left over from another row
+        pivots[i] = places[i]
+        if pivots[i] < starts[i]:
+            return i
+        noise = ROUNDING * size(values[pivots[i]])
+        for p in range(starts[i], pivots[i]):
+            k = indices[p]
+            values[p] /= values[pivots[k]]
+            for q in range(pivots[k] + 1, starts[k + 1]):
+                if places[indices[q]] >= starts[i]:
+                    values[places[indices[q]]] -= times(values[p], values[q])
+        if not size(values[pivots[i]]) > noise:
+            return i
+    return len(pivots)
 
 
-def sizes_product(A: Any, x: np.ndarray) -> np.ndarray:
-    """|A| x for a CSR or dense A and a real vector, where |a + ib| may be max(|a|, |b|)."""
-    if isinstance(A, np.ndarray):
-        return np.concatenate([abs(A[i : i + 256]) @ x for i in range(0, len(A) or 1, 256)])
-    out = np.empty(A.shape[0])
-    _sizes_product(*csr_arrays(A), x, out)
-    return out
+def factorise_on_pattern(A: Any) -> int:
+    """Overwrite a sorted CSR matrix with its ILU(0). Returns the row of a zero pivot, or else n."""
+    pivots, places = np.full((2, A.shape[0]), -1)
+    return int(_eliminate(A.indptr, A.indices, A.data, pivots, places))

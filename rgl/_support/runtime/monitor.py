@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .clock import Stopwatch
+from . import clock
+from .notice import progress_bar
 
 Callback = Callable[[int, float], object]
 
@@ -18,23 +19,29 @@ def stage(label: str, progress: bool) -> Iterator[Callable[[float], object]]:
     if not progress:
         yield lambda share: None
         return
-    from tqdm.auto import tqdm
-
-    with tqdm(total=1.0, desc=label, bar_format="{l_bar}{bar}| [{elapsed}<{remaining}]") as bar:
+    layout = "{l_bar}{bar}| [{elapsed}<{remaining}]"
+    with progress_bar(total=1.0, desc=label, bar_format=layout) as bar:
         yield lambda share: bar.update(min(share, 1 - bar.n))
 
 
 class Monitor:
-    def __init__(self, callback: Callback | None, record_true: bool, progress: bool) -> None:
+    def __init__(
+        self,
+        callback: Callback | None,
+        record_true: bool,
+        progress: bool,
+        after_cycle: Callable[[Any], object] | None = None,
+    ) -> None:
         if callback is not None and not callable(callback):
             raise ValueError(f"callback must be a function, not {callback!r}")
         self.callback, self.record_true, self.progress = callback, record_true, progress
+        self.after_cycle = after_cycle
         self.history: list[float] = []
         self.true_history: list[float] = []
         self.checkpoints: dict[int, float] = {}
         self.minimised, self.sketch_changes = "exact", 0
         self.first_restart: int | None = None
-        self.stopwatch = Stopwatch()
+        self.stopwatch = clock.Stopwatch()
         self.bar: Any = None
 
     @property
@@ -49,10 +56,18 @@ class Monitor:
             return
         self.history, self.true_history = [norm], [true_norm]
         if self.progress and reduction > 1:
-            from tqdm.auto import tqdm
-
             layout = "{l_bar}{bar}| {n:.1f}/{total:.1f} digits [{elapsed}<{remaining}{postfix}]"
-            self.bar = tqdm(total=min(math.log10(reduction), 16), bar_format=layout, miniters=0)
+            digits = min(math.log10(reduction), 16)
+            self.bar = progress_bar(total=digits, bar_format=layout, miniters=0)
+
+    def end(self, basis: Any) -> None:
+        """Show the basis of a finished cycle to one who studies it. That is not timed."""
+        if self.after_cycle is not None:
+            clock.stop()
+            try:
+                self.after_cycle(basis)
+            finally:
+                clock.resume()
 
     def minimises(self, kind: str) -> None:
         """Note what the norms that follow are. The whole history is as good as its worst part."""

@@ -1,4 +1,4 @@
-"""A line that tells someone who is waiting why, and then goes away."""
+"""A line or a bar that tells someone who is waiting why, and then goes away."""
 
 import sys
 from contextlib import suppress
@@ -60,3 +60,21 @@ class Notice:
         if is_watched():
             with suppress(OSError):
                 print(text, end="", file=sys.stderr, flush=True)
+
+
+class _CellLine(Notice):
+    """A stream whose latest line shows in a notebook's cell."""
+
+    encoding = "utf-8"
+
+    def write(self, text: str) -> None:
+        self.text = text.strip()
+        (self.show if self.text else self.hide)()
+
+
+def progress_bar(**options: Any) -> Any:
+    """One of tqdm's. In Jupyter it is text, since a widget would be saved as a broken link."""
+    from tqdm import tqdm
+
+    in_a_cell = {"file": _CellLine(""), "leave": False, "ncols": 80} if jupyter_request() else {}
+    return tqdm(**options | in_a_cell)

@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..._support.runtime.display import png
 from ..._support.runtime.files import StrPath, atomic, expanded
-from ...plots.figures import png
 from ..workbench.latex import has_labels, to_latex
 from .showing import show
 

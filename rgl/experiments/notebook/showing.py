@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ...plots.figures import is_inline
+from ..._support.runtime.display import is_inline
 
 HEADING = "Some numbers in this figure:"
 # The points that are taken from a curve. On the cavity, step 12 can turn on rounding.

@@ -12,8 +12,8 @@ import ipywidgets
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from ..._support.runtime.display import png
 from ..._support.runtime.notice import jupyter_request
-from ...plots.figures import png
 from ...sketches import KINDS
 from .showing import show
 

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tqdm.auto import tqdm
-
 from ..._support.runtime import diagnostics
 from ..._support.runtime.files import StrPath
-from ..._support.runtime.notice import is_batch_notebook, is_watched
+from ..._support.runtime.notice import is_batch_notebook, is_watched, progress_bar
 from .machine import hardware, versions
 from .store import Fields, Store
 from .workers import Payload, Pool
@@ -71,9 +69,9 @@ def run(
             deliver = partial(finish, len(rows) - 1, task)
             pool.submit(partial(_measured, task.compute), payload, deliver)
 
-    options = {"unit": "row", "delay": QUIET_SECONDS, "leave": False}
+    options = {"total": total, "unit": "row", "delay": QUIET_SECONDS, "leave": False}
     options["mininterval"] = 0.1 if is_watched() else LOGGED_SECONDS
-    with tqdm(total=total, disable=is_batch_notebook(), **options) as bar, Pool(executor) as pool:
+    with progress_bar(disable=is_batch_notebook(), **options) as bar, Pool(executor) as pool:
         for group in groups:
             start(*group)
             del group  # before the next problem is built

@@ -42,6 +42,7 @@ class Strategy(Enum):
     )
     MULTIGRID = Traits("the amg preconditioner", "amg", passes=6, set_up=0.5e-6, scaled_step=2.0)
     ILU = Traits("the ilu preconditioner", "ilu", passes=12, set_up=5e-6)
+    ILU0 = Traits("the ilu0 preconditioner", "ilu0", passes=2, set_up=0.2e-6)  # only if named
     FULLEST_ILU = Traits("the most complete ilu preconditioner that fits", passes=12, set_up=5e-6)
     POLYNOMIAL = Traits("the polynomial preconditioner", "polynomial", trial_steps=0)
     SINGLE_FRONTS = Traits(

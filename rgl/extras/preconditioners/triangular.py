@@ -6,16 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.kernels import (
-    THREADS,
-    Csr,
-    empty_aligned,
-    read_only,
-    rows_in,
-    rows_out,
-    spread,
-    take_out_diagonal,
-)
+from ..._support.kernels import THREADS, Csr, empty_aligned, read_only, spread
+from ..._support.kernels.factors import rows_in, rows_out, take_out_diagonal
 from .base import Preconditioner
 
 PANEL_BYTES = 256  # of each row: as much as a sweep can keep in registers

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 from numpy.linalg import norm
 from scipy.sparse.csgraph import connected_components
 
@@ -28,6 +29,16 @@ def eigendecomposition(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             break  # A is defective, or nearly so, and no choice of bases will mend that
         eigenvalues[copies], Z[:, copies] = value, Q
     return eigenvalues, Z
+
+
+def repeated_block(A: Any) -> Any:
+    """The block of which A holds two or three copies down its diagonal, as for a velocity; or A."""
+    A, n = sp.csr_array(A), A.shape[0]
+    for copies in (count for count in (2, 3) if n % count == 0):
+        block = A[: n // copies, : n // copies]
+        if not (sp.block_diag([block] * copies) != A).nnz:
+            return block
+    return A
 
 
 def _repeated(eigenvalues: np.ndarray, radii: np.ndarray) -> list[np.ndarray]:

@@ -1,0 +1,87 @@
+"""What Proposition 3.3 and Theorem 3.1 take from one cycle, with ε measured."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs, solve_triangular, svdvals
+
+from .._support.kernels import gram, serial_blas
+from .._support.operators import Operator
+from ..arnoldi.basis import GlobalBasis
+from ..arnoldi.sketched import SketchedBasis
+from ..sketches import Sketch
+from .polynomials import least_residuals, orthonormal_krylov, weighted_minima
+from .spectrum import Spectrum
+
+# A larger distortion is lost in rounding, and is called infinite. A Gram matrix squares it.
+MEASURABLE, MEASURABLE_BY_GRAM = 1e13, 1e6
+
+
+class Cycle(NamedTuple):
+    """Arrays over its steps, from 0. The residuals are over its first."""
+
+    optimal: np.ndarray  # the residual of Gl-GMRES
+    distortion: np.ndarray  # √Γ
+    weighted: np.ndarray | None  # the weighted bound of Theorem 2.1
+
+
+def from_start(
+    A: Operator, R0: np.ndarray, steps: int, theta: Sketch | None, spectrum: Spectrum | None
+) -> Cycle:
+    """From an orthonormal basis, and the singular values of its sketch."""
+    start = R0.astype(np.result_type(R0, A.dtype)).ravel()
+    Q, columns = orthonormal_krylov(lambda q: (A @ q.reshape(R0.shape)).ravel(), start, steps)
+    distortion = np.ones(1)
+    if theta is not None:
+        S = np.array([(theta @ q.reshape(R0.shape)).ravel() for q in Q]).T
+        distortion = _conditions(np.linalg.qr(S, mode="r"), len(Q), MEASURABLE)
+    distortion = np.pad(distortion, (0, steps + 1 - len(distortion)), "edge")
+    return Cycle(least_residuals(columns, steps), distortion, _weighted(spectrum, R0, steps))
+
+
+def from_basis(basis: GlobalBasis, spectrum: Spectrum | None) -> Cycle:
+    """From a solver's own basis Q, whose sketches are orthonormal. That takes no product with A.
+
+    Let Q^H Q = T^H T. Then Q T^-1 is orthonormal, its sketch has the condition number of T, and
+    its Hessenberg matrix is T H T^-1.
+    """
+    columns = [h for h in basis.columns if np.isfinite(h).all()]
+    steps = len(columns)
+    weighted = _weighted(spectrum, basis.Q[0], steps)
+    if not isinstance(basis, SketchedBasis):
+        return Cycle(least_residuals(columns, steps), np.ones(steps + 1), weighted)
+    G = gram(basis.Q[: steps + 1])
+    with serial_blas():
+        T, failed_at = get_lapack_funcs("potrf", (G,))(G)
+    has_sketch = min(1 + sum(h[-1] != 0 for h in columns), basis.dimension)
+    k = min(has_sketch, max(failed_at - 1, 1) if failed_at else len(T))  # blocks that can be used
+    T, H = T[:k, :k], np.zeros((k, k - 1), G.dtype)
+    for j, h in enumerate(columns[: k - 1]):
+        H[: j + 2, j] = h
+    with serial_blas():
+        H = solve_triangular(T[:-1, :-1], (T @ H).T, "T", check_finite=False).T
+    optimal = least_residuals([H[: j + 2, j] for j in range(k - 1)], steps)
+    return Cycle(optimal, _conditions(T, steps + 1, MEASURABLE_BY_GRAM), weighted)
+
+
+@serial_blas()
+def _conditions(T: np.ndarray, count: int, limit: float) -> np.ndarray:
+    """The condition numbers of the first `count` leading parts of a triangular matrix."""
+    conditions = np.full(count, np.inf)
+    for k in range(len(T)):
+        sigma = svdvals(T[: k + 1, : k + 1])
+        if sigma[0] >= limit * sigma[-1]:
+            break
+        conditions[k] = sigma[0] / sigma[-1]
+    return conditions
+
+
+def _weighted(spectrum: Spectrum | None, R0: np.ndarray, steps: int) -> np.ndarray | None:
+    if spectrum is None:
+        return None
+    with serial_blas():
+        weights = (abs(spectrum.coefficients(R0 / np.linalg.norm(R0))) ** 2).sum(axis=1)
+    factor = min(spectrum.norm * np.sqrt(weights.sum()), spectrum.kappa)
+    return factor * weighted_minima(spectrum.eigenvalues, weights / weights.sum(), steps)
