@@ -15,7 +15,7 @@ paper: $(READY)
 	$(BIN)/rgl reproduce --scale paper --output results/paper -p store data/rows $(ARGS)
 
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks $(ARGS)
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

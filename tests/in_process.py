@@ -24,11 +24,13 @@ QUICK = {
 
 def run(name, folder, **parameters):
     """The notebook's cells, in this process."""
-    namespace = {}
+    namespace = {"In": []}
     with warnings.catch_warnings(action="ignore"):
         for cell in nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells:
             if cell.cell_type == "code":
+                namespace["In"].append(cell.source)
                 exec(cell.source, namespace)
             if "parameters" in cell.metadata.get("tags", []):
-                namespace |= QUICK[name] | parameters | {"output": str(folder)}
+                untimed = dict.fromkeys({"timed_cycles"} & namespace.keys(), 0)
+                namespace |= QUICK[name] | untimed | parameters | {"output": str(folder)}
     return namespace

@@ -23,6 +23,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import rgl.experiments
+from rgl.experiments.notebook.frame import FAILED_CLAIM
 from rgl.experiments.site.runner import NOTEBOOKS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -69,7 +70,9 @@ def test_notebooks_are_committed_ready_to_read(name):
     assert ["parameters" in cell.metadata.get("tags", []) for cell in code].count(True) == 1
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert not any(output.get("name") == "stderr" for cell in code for output in cell.outputs)
-    assert "are not checked for this run" not in str([cell.outputs for cell in code])
+    assert FAILED_CLAIM not in str([cell.outputs for cell in code])
+    unseen = (cell for cell in code if "nbval-ignore-output" in cell.metadata.get("tags", []))
+    assert not [cell.source for cell in unseen if "nb.claim(" in cell.source]
     assert not re.search(
         r"site-packages|[\s\"']/(home|tmp|root|Users)/", path.read_text(encoding="utf-8")
     )

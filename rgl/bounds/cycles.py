@@ -36,7 +36,7 @@ def from_start(
     distortion = np.ones(1)
     if theta is not None:
         S = np.array([(theta @ q.reshape(R0.shape)).ravel() for q in Q]).T
-        distortion = _conditions(np.linalg.qr(S, mode="r"), len(Q), MEASURABLE)
+        distortion = _conditions(np.asarray(np.linalg.qr(S, mode="r")), len(Q), MEASURABLE)
     distortion = np.pad(distortion, (0, steps + 1 - len(distortion)), "edge")
     return Cycle(least_residuals(columns, steps), distortion, _weighted(spectrum, R0, steps))
 

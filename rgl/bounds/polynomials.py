@@ -92,7 +92,8 @@ def minimax(nodes: np.ndarray, degree: int) -> np.ndarray:
         at_zero.append(-h[:-1] @ at_zero / h[-1])
 
     top = len(at_zero) - 1
-    affordable = BUDGET / (n * top * (top + 10) + 1e6)  # sweeps at the top degree
+    sweep = n * top * (top + 10) * (4 if np.iscomplexobj(nodes) else 1)  # at the top degree
+    affordable = BUDGET / (sweep + 1e6)
     sweeps = int(np.clip(affordable / 2, 3, MOST_SWEEPS))
     rungs = int(np.clip(2 * affordable / sweeps, 1, max(top, 1)))
     for size in np.ceil(1 + top * np.arange(1, rungs + 1) / rungs).astype(int):

@@ -171,7 +171,8 @@ def _joined(
 
     distortion = end_to_end([cycle.distortion for cycle in cycles])
     quasi_optimal = bound([cycle.optimal for cycle in cycles])
-    found = ResidualBounds(None, None, distortion, None, quasi_optimal, preconditioner=M and M.name)
+    name = M.name if M else None
+    found = ResidualBounds(None, None, distortion, None, quasi_optimal, preconditioner=name)
     if spectrum is None:
         return found
     weighted = bound([cycle.weighted for cycle in cycles])

@@ -1,5 +1,6 @@
 """`compare`, and what the notebooks are built from: parameters, sweeps, tables and sliders."""
 
+from .notebook.frame import begin
 from .notebook.output import Output
 from .notebook.parameters import Between, as_written, coerce, read_parameters
 from .notebook.showing import describe_figures
@@ -15,6 +16,7 @@ __all__ = [
     "Between",
     "Output",
     "as_written",
+    "begin",
     "cavity_source",
     "coerce",
     "compare",

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._support.budget import steps_that_fit
 from .._support.operators import ForeignOperator, Operator
 from .._support.runtime.monitor import Monitor
 from .._support.team import Team
 from ..arnoldi.basis import Space
 from ..result import Cause, Result, Status, because, message, near_miss, relative
-from .budget import steps_that_fit
 from .goal import Goal, Residual
 from .iterate import Iterate
 from .options import Options
@@ -35,7 +35,8 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
     can_batch = system.A.by_columns and not options.each_column
     advice = ", and rgl.solve can take the columns in batches" * can_batch
     block, step = n * s * dtype.itemsize, rows * s * work.itemsize
-    capacity = steps_that_fit(block, step, restart, options, team, advice)
+    is_unrestarted = options.maxiter is not None and options.restart >= options.maxiter
+    capacity = steps_that_fit(block, step, restart, is_unrestarted, team, advice)
 
     goal = Goal(system, options, team)
     iterate = Iterate(system, goal, dtype, team)

@@ -1,12 +1,29 @@
 """Figures, in one style. Each function returns a Matplotlib `Figure`."""
 
-from .comparisons import bands, profile
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .._support.legends import legend
 from .curves import bounds, convergence
-from .figures import figure, legend
+from .figures import figure
 from .pictures import flow, sparsity
 from .style import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, SKY, colour
+
+if TYPE_CHECKING:
+    from .comparisons import bands, profile
 
 __all__ = [
     "BLUE", "GREEN", "GREY", "ORANGE", "PALETTE", "PURPLE", "RED", "SKY",
     "bands", "bounds", "colour", "convergence", "figure", "flow", "legend", "profile", "sparsity",
 ]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    """The figures of a table of rows load when first used, and pandas with them."""
+    if name not in ("bands", "profile"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".comparisons", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -11,10 +11,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .figures import figure, finished
-from .rows import labelled, runs_of
-from .runs import draw, failures, remarked, replacements
-from .style import literal, styles
+from .._support.legends import finished, literal
+from .._support.rows import labelled, numbers, sketch_changes
+from .figures import figure
+from .runs import LINES, Run, draw, failures, remarked, replacements
+from .style import styles
 
 MOST_PANELS = 3  # side by side
 
@@ -87,6 +88,21 @@ def profile(rows: pd.DataFrame, cost: str = "seconds", ax: Axes | None = None) -
     edge = ", or at the right edge within any" * bool(np.isinf(ratio).any())
     panel.set_xlabel(f"within this factor of the least {cost}{edge}", parse_math=False)
     return finished([panel], is_ours=ax is None)
+
+
+def runs_of(rows: pd.DataFrame) -> list[Run]:
+    return [_run(row) for row in rows.to_dict("records")]
+
+
+def _run(row: dict[Any, Any]) -> Run:
+    pairs = numbers(row.get("checkpoints"))
+    return Run(
+        numbers(row.get("history")),
+        kind if (kind := row.get("history_kind")) in LINES else "reported",
+        {} if pairs is None else {int(step): norm for step, norm in pairs.reshape(-1, 2)},
+        None if row["status"] == "" else row["status"] == "converged",
+        *sketch_changes(row),
+    )
 
 
 def _best_cost(rows: pd.DataFrame) -> float:

@@ -9,17 +9,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._support.legends import finished, literal
 from .._support.runtime.diagnostics import warn
 from ..bounds import ResidualBounds
 from ..result import METHODS, Result
-from .figures import figure, finished, remark
+from .figures import figure, remark
 from .runs import Run, draw, explain
-from .style import GREY, PURPLE, RED, literal, styles
+from .style import GREY, PURPLE, styles
 
 SLACK, ROUNDING_LEVEL = 1.001, 1e-13  # by which rounding may lift a residual over its bound
 HIGHEST = 1e7  # of a bound that the axis makes room for
 BOUNDS = {
-    "quasi_optimal": ("Proposition 3.3", "--", RED),
+    "quasi_optimal": ("Proposition 3.3", "--", "black"),
     "weighted": ("weighted bound", "--", GREY),
     "minimax": ("min-max bound", "-.", PURPLE),
 }
@@ -97,7 +98,7 @@ def bounds(results: Any, found: ResidualBounds, title: str = "", ax: Axes | None
             continue
         curve = curve[: last + 1]
         if curve.min() > 1:
-            words += f" (says nothing: never below {curve.min():.1g})"
+            words += f" (says nothing: above {curve.min():.1g})"
         else:
             highest = min(curve[np.isfinite(curve)].max(), HIGHEST)
             bottom, top = min(bottom, curve[curve > 0].min(initial=1)), max(top, 2 * highest)
@@ -106,6 +107,8 @@ def bounds(results: Any, found: ResidualBounds, title: str = "", ax: Axes | None
         remark(ax, f"No Theorem 3.1: {found.why_missing}.")
     if found.run is not None and found.run.first_restart:
         remark(ax, "Each cycle's bounds start from the run's own residual, and are no forecast.")
+    if found.run is not None and sum(bool(getattr(run, "theta", None)) for _, run in runs) > 1:
+        remark(ax, f"The bounds are those of {_name(found.run)}.")
     ax.set_ylim(bottom, top)
     return finished([ax], is_ours=True)
 
@@ -116,14 +119,11 @@ def _extent(runs: list[tuple[str, Any]], found: ResidualBounds) -> tuple[int, st
     last, M = len(found.distortion) - 1, found.preconditioner
     for label in (label for label, run in results.items() if run.preconditioner != M):
         own = "preconditioned" if M is None else f"not preconditioned by {M}"
-        warn(
-            UserWarning(f"{label!r} is {own}, so the bounds of A{'M' * bool(M)} do not hold for it")
-        )
+        warn(UserWarning(f"{label!r} is {own}, so these bounds do not hold for it"))
     if found.run is not None:
         if not any(np.array_equal(run.history, found.run.history) for run in results.values()):
             warn(UserWarning("these bounds follow a run that is not in the figure"))
-        is_one_of_many = sum(run.theta is not None for run in results.values()) > 1
-        return last, f", for ℓ = {found.run.sketch_size}" * is_one_of_many
+        return last, ""
     ends = {label: _leaves_theorem(run, found) for label, run in runs}
     if early := {label: end for label, end in ends.items() if end is not None and end < last}:
         label, last = min(early.items(), key=lambda item: item[1])

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from matplotlib.mathtext import MathTextParser
-
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = PALETTE = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
@@ -38,19 +36,3 @@ def styles(keys: Sequence[int | str | None]) -> Iterator[dict[str, Any]]:
         taken = taken if len(taken) < len(PALETTE) else []
         taken.append(colour(key or 0, taken))
         yield style | {"color": taken[-1], "linewidth": 1.5}
-
-
-def literal(label: str, may_be_math: bool = False) -> str:
-    """A label that Matplotlib shows as typed. It would hide one that begins with an underscore."""
-    if not (may_be_math and _can_typeset(label)):
-        label = label.replace("$", r"\$")
-    return " " * label.startswith("_") + label
-
-
-def _can_typeset(label: str) -> bool:
-    try:
-        for line in (line for line in label.splitlines() if "$" in line):
-            MathTextParser("path").parse(line)
-    except ValueError:
-        return False
-    return True

@@ -120,7 +120,7 @@ def gram(Q: np.ndarray) -> np.ndarray:
     """The inner products <Q_i, Q_j> of blocks, in one pass over them."""
     V = Q.reshape(len(Q), -1)
 
-    def part(start: int, stop: int) -> np.ndarray:
+    def part(start: int, stop: int) -> Any:
         edges = range(start, stop, GRAM_ENTRIES)
         return sum(W.conj() @ W.T for W in (V[:, a : min(a + GRAM_ENTRIES, stop)] for a in edges))
 

@@ -6,8 +6,12 @@ import ast
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from types import GenericAlias
 from typing import Any, get_args, get_origin
+
+from IPython.core.inputtransformer2 import TransformerManager
 
 from ..._support.runtime.notice import is_batch_notebook
 
@@ -39,7 +43,7 @@ def read_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
     """
     declared: set[str] = set()
     for cell in namespace.get("In", [])[:-1]:  # those that IPython has run before this one
-        names = _assigned(cell)
+        names = assignments(cell).keys()
         is_injected = cell.startswith(INJECTED) and declared >= kinds.keys()
         unknown = names - declared - PAPERMILLS_OWN
         if is_injected and unknown and is_batch_notebook():
@@ -52,12 +56,51 @@ def unknown_parameter(unknown: Iterable[str], known: Iterable[str]) -> str:
     return f"unknown parameter {min(unknown)!r}; choose from {', '.join(sorted(known))}"
 
 
-def _assigned(cell: str) -> set[str]:
+def assignments(cell: str) -> dict[str, Any]:
+    """The names that a cell sets, with their values if those are literals, and else `...`."""
     try:
-        nodes = ast.walk(ast.parse(cell))
+        tree = ast.parse(TransformerManager().transform_cell(cell))  # which translates magics
     except SyntaxError:
-        return set()
-    return {x.id for x in nodes if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)}
+        return {}
+    names = (x for x in ast.walk(tree) if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store))
+    found = dict.fromkeys((name.id for name in names), ...)
+    for line in tree.body:
+        match line:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
+                with suppress(ValueError, TypeError):
+                    found[name] = ast.literal_eval(value or "...")
+    return found
+
+
+def defaults(namespace: dict[str, Any]) -> dict[str, Any]:
+    """The literals of the parameter cell, as it last ran.
+
+    A kernel does not see tags. So that cell is taken to be the one with the most literals before
+    `begin`, or a later one that sets them all again.
+    """
+    if "In" not in namespace:  # a script
+        return {x: value for x, value in namespace.items() if x[0] != "_" and kind_of(value)}
+    found: dict[str, Any] = {}
+    has_begun = False
+    for cell in namespace["In"]:
+        literals = {name: x for name, x in assignments(cell).items() if x is not ...}
+        is_injected = found and cell.startswith(INJECTED) and is_batch_notebook()
+        is_fuller = len(literals) > len(found) and not has_begun
+        if not is_injected and (is_fuller or literals.keys() >= found.keys()):
+            found = literals
+        has_begun |= "begin(" in cell
+    return {name: value for name, value in found.items() if name in namespace}
+
+
+def kind_of(default: Any, limit: Any = None) -> Any:
+    """What `convert` should make of a value for this parameter, or None if nothing says."""
+    if isinstance(default, list) and get_origin(limit) is None:
+        kinds = {kind_of(item, limit) for item in default} or {limit}
+        item = float if kinds == {int, float} else kinds.pop() if len(kinds) == 1 else None
+        return GenericAlias(list, (item,)) if item and get_origin(item) is None else None
+    if isinstance(limit, Between) and isinstance(default, float):
+        return Between(float(limit.least), limit.most)
+    return limit or (type(default) if type(default) in (bool, int, float, str) else None)
 
 
 def coerce(namespace: dict[str, Any], **kinds: Any) -> None:
@@ -100,7 +143,7 @@ def convert(value: Any, kind: Any) -> Any:
             raise ValueError
         return [convert(item, get_args(kind)[0]) for item in items]
     if isinstance(kind, tuple):  # papermill turns the word true into True
-        return kind[kind.index(str(value).lower())]
+        return {str(choice).lower(): choice for choice in kind}[str(value).lower()]
     if isinstance(kind, Between):
         if not kind.least <= (number := convert(value, type(kind.least))) <= kind.most:
             raise ValueError

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets
-from IPython.display import display
+from IPython.display import HTML, Image, display
 from matplotlib.figure import Figure
 
 from ..._support.runtime.display import png
@@ -19,6 +19,11 @@ from .showing import show
 
 FRAMES = "RGL_FRAMES"  # set in a run whose pages should have sliders that need no kernel
 LABELS = {"l": "ℓ", "kind": "sketch"}
+ALT = "the figure at the sliders' position"
+# Without its kernel, a widget in a saved notebook shows as "model not found".
+HIDES_DEAD_SLIDERS = """<style class="rgl-sliders">
+.jp-OutputArea-child:has(+ * .rgl-sliders):not(:has(.widget-box)) { display: none; }
+</style>"""
 
 
 def sliders(draw: Callable[..., Figure], **controls: tuple[Any, Sequence[Any]]) -> None:
@@ -62,26 +67,33 @@ def _show(
 
     first = figure()
     if jupyter_request() is None:
-        frames: dict[str, Any] = {}
-        if os.environ.get(FRAMES):
-            frames["sliders"] = [
-                {
-                    "label": LABELS.get(name, name),
-                    "values": values,
-                    "first": values.index(widgets[name].value),
-                }
-                for name, values in positions.items()
-            ]
-            frames["frames"] = [
-                base64.b64encode(png(figure(**dict(zip(positions, values, strict=True))))).decode()
-                for values in itertools.product(*positions.values())
-            ]
+        is_for_a_page = os.environ.get(FRAMES)
+        frames = _frames(figure, widgets, positions) if is_for_a_page else {}
         show(first, png(first), "the figure at the sliders' first position", metadata=frames)
         return
 
-    image = ipywidgets.Image(value=png(first), format="png", layout={"max_width": "fit-content"})
+    def redraw(_: Any) -> None:
+        try:
+            picture.update(Image(png(figure()), alt=ALT))
+        except Exception as error:  # Jupyter would put it in a log that nobody reads
+            picture.update({"text/plain": f"{type(error).__name__}: {error}"}, raw=True)
+
     for name, widget in widgets.items():
         widget.description = LABELS.get(name, name)
-        widget.observe(lambda _: setattr(image, "value", png(figure())), "value")
-    controls = ipywidgets.HBox(list(widgets.values()), layout={"flex_flow": "row wrap"})
-    display(ipywidgets.VBox([controls, image]))
+        widget.observe(redraw, "value")
+    display(ipywidgets.HBox(list(widgets.values()), layout={"flex_flow": "row wrap"}))
+    display(HTML(HIDES_DEAD_SLIDERS))
+    picture = display(Image(png(first), alt=ALT), display_id=True)  # no widget, so it is saved
+
+
+def _frames(
+    figure: Callable[..., Figure], widgets: dict[str, Any], positions: dict[str, list[Any]]
+) -> dict[str, Any]:
+    """A picture for each position of the sliders, for a page that has no kernel."""
+    controls = [
+        {"label": LABELS.get(name, name), "values": xs, "first": xs.index(widgets[name].value)}
+        for name, xs in positions.items()
+    ]
+    cases = (dict(zip(positions, xs, strict=True)) for xs in itertools.product(*positions.values()))
+    frames = [base64.b64encode(png(figure(**case))).decode() for case in cases]
+    return {"sliders": controls, "frames": frames}

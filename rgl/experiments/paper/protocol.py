@@ -53,11 +53,12 @@ def linear_row(
     seed: Any = None,
     stop: str = "true",
     maxiter: int | None = None,
+    M: Any = None,
 ) -> Fields:
     """For (A, B, X0), by the paper's RGl-GMRES with a sketch of that `size`, or by Gl-GMRES."""
     A, B, X0 = problem
     first = float(np.linalg.norm(B - A @ X0))
-    options: Fields = {"X0": X0, "rtol": 0, "atol": tolerance * first, "restart": restart}
+    options: Fields = {"X0": X0, "rtol": 0, "atol": tolerance * first, "restart": restart, "M": M}
     if size is None:
 
         def exactly(stop: str, maxiter: int | None) -> Result:

@@ -1,7 +1,7 @@
 """The cost of one step at the paper's shapes, with the methods taking turns in one run."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,18 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ... import problems, textbook
+from ..._support.runtime import diagnostics
 from ..._support.runtime.files import StrPath, bundled
 from ...gmres import gl_gmres, rgl_gmres
 from ...lyapunov import solve_lyapunov
+from ...lyapunov.dense import lyapunov_system
 from ...result import Result
 from ..workbench import loop
 from ..workbench.loop import Task
 from ..workbench.store import Fields, stored_rows
-from .sources import SIZES, cavity_source
+from .sources import SIZES, cavity_source, papers_system
+from .verdict import paper_rows
 
 RESTART, ROUNDS = 30, 5
 SHAPES = {7: (50, 100, 200, 300), 8: (10, 20, 30), None: (50, 100, 150)}  # by the cavity's level
 DENSE_GRID, DENSE_SIZES = 40, (20, 60, 100)  # Table 5, small enough to be timed in rounds
+LIVE_GRID = 24  # and small enough to be timed while a reader waits
 _PAPERS = partial(rgl_gmres, sketch="gaussian", stop="sketched", rng=0)
 METHODS: dict[str, Callable[..., Result]] = {
     "gl": gl_gmres,
@@ -30,20 +34,57 @@ METHODS: dict[str, Callable[..., Result]] = {
 }
 
 
-def step_seconds(
-    solver: Callable[..., Result], A: Any, B: np.ndarray, restart: int = RESTART
-) -> float:
-    """The mean over a cycle, with its restart. In the one before, the system maps the basis."""
+def cycle_times(
+    solver: Callable[..., Result], A: Any, B: np.ndarray, cycles: int, restart: int = RESTART
+) -> np.ndarray:
+    """The mean time of a step in each cycle. In one before them, the system maps the basis."""
     clock: list[float] = []
+    steps = (cycles + 1) * restart
     solver(
         A,
         B,
         rtol=0,
         restart=restart,
-        maxiter=2 * restart,
+        maxiter=steps,
         callback=lambda *_: clock.append(time.perf_counter()),
     )
-    return (clock[2 * restart - 1] - clock[restart - 1]) / restart
+    return np.diff(clock[restart - 1 : steps : restart]) / restart
+
+
+def _unrestarted_times(solver: Any, A: Any, B: np.ndarray, count: int) -> np.ndarray:
+    runs = (solver(A, B, rtol=1e-7, restart=200, maxiter=200) for _ in range(count))
+    return np.array([run.seconds / run.iterations for run in runs])
+
+
+def step_seconds(
+    solver: Callable[..., Result], A: Any, B: np.ndarray, restart: int = RESTART
+) -> float:
+    return float(cycle_times(solver, A, B, 1, restart)[0])
+
+
+def live(
+    table: int, sizes: Sequence[int], sketch: Any = "gaussian", cycles: int = 2
+) -> pd.DataFrame:
+    """The seconds of a step at the table's n and its least s: timed now, and as printed.
+
+    Table 5's equation is on a smaller grid, and its cycle is a whole solve, with no restart.
+    Gl-GMRES has the `sketch_size` 0.
+    """
+    paper = paper_rows().query(f"table == {table}").fillna({"sketch_size": 0})
+    paper = paper[paper.s == (s := paper.s.min())].astype({"sketch_size": int})
+    solvers: dict[int, Any] = {0: gl_gmres}
+    solvers |= {l: partial(_PAPERS, sketch=sketch, sketch_size=l) for l in sizes}
+    if table == 5:
+        factor = np.random.default_rng(0).random((LIVE_GRID**2, s))
+        A, B = lyapunov_system(problems.lyapunov_operator(LIVE_GRID), factor)
+    else:
+        A, B, _ = papers_system({2: 7, 3: 8, 4: None}[table], s)
+    timed = _unrestarted_times if table == 5 else cycle_times
+    with diagnostics.collected():  # the runs are cut short
+        times = [(l, t) for l, solver in solvers.items() for t in timed(solver, A, B, cycles)]
+    ours = pd.DataFrame(times, columns=["sketch_size", "seconds"]).assign(n=len(B), source="ours")
+    printed = paper.assign(seconds=paper.seconds / paper.iterations, source=f"Table {table}")
+    return pd.concat([ours, printed[ours.columns]], ignore_index=True).assign(s=s)
 
 
 def textbook_step_seconds(A: Any, B: np.ndarray, theta: np.ndarray | None = None) -> float:

@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from ..._support import checks
 from ..._support.runtime import memory
+from ...gmres.preconditioning import PreconditionerLike
 from ...lyapunov import solve_lyapunov, solve_lyapunov_factored
 from ...sketches import SketchLike
 from ..workbench import identity, loop
@@ -41,6 +42,7 @@ def linear_sweep(
     stop: str = "true",
     store: str = "",
     labels: Mapping[str, Any] | None = None,
+    M: PreconditionerLike = None,
 ) -> pd.DataFrame:
     """Solve with ``B, X0 = draw(s)`` until ‖R‖_F <= tolerance ‖R_0‖_F.
 
@@ -48,17 +50,19 @@ def linear_sweep(
     true one. With ``stop="sketched"`` it does not, and Gl-GMRES is left out.
     RGl-GMRES runs for each seed, if `seed` is a sequence. `labels` are further columns, such as
     the parameters that made A. Rows are kept in, and taken from, the folder `store`.
+    A preconditioner `M` gets a column. If it is a name, each row's time includes building it.
     """
     seeds = _seeds(seed)
     exact: list[tuple[int | None, Any]] = [(None, seeds[0])] * (stop == "true")
     cases = exact + [(size, one) for size in sketch_sizes for one in seeds]
-    solve = partial(linear_row, sketch=sketch, restart=restart, tolerance=tolerance, stop=stop)
+    solve = partial(linear_row, sketch=sketch, restart=restart, tolerance=tolerance, stop=stop, M=M)
 
     def groups() -> Iterator[Group]:
         for s in columns:
             B, X0 = draw(s)
             shared = {"problem": problem, "n": len(B), "s": s, "form": "dense", "sketch": sketch}
             shared |= {"restart": restart, "tolerance": tolerance, "stop": stop}
+            shared |= {} if M is None else {"preconditioner": M}
             task = _Tasks(shared, (A, B, X0), labels, store)
             yield (A, B, X0), [task(l, one, partial(solve, size=l, seed=one)) for l, one in cases]
 
@@ -86,16 +90,11 @@ def lyapunov_sweep(
     for form in forms:
         checks.one_of("forms", form, FORMS)
     n, s = B.shape
-    steps = round(4 * math.sqrt(n))  # about what the paper's operator needs
-    most, first = max(2 * steps, 200), float(np.linalg.norm(B.conj().T @ B))
+    most, first = most_steps(n), float(np.linalg.norm(B.conj().T @ B))
 
     def compute(form: str, size: int | None, seed: int, _: Any) -> Fields:
-        need = (steps + 6) * n * n * B.itemsize
-        if form == "dense" and need > memory.available():
-            return {
-                "status": "not run",
-                "notes": f"About {steps} steps would need {memory.in_words(need)}.",
-            }
+        if form == "dense" and (cause := why_not_dense(B)):
+            return {"status": "not run", "notes": cause}
         solver: Any = partial(
             solve_lyapunov_factored, two_sided=form == "two-sided", exact_residual=True
         )
@@ -116,6 +115,23 @@ def lyapunov_sweep(
     return as_table(loop.run([(None, tasks)], store, len(tasks)))
 
 
+def _typical_steps(n: int) -> int:
+    """About what the paper's Lyapunov equation of that order needs."""
+    return round(4 * math.sqrt(n))
+
+
+def most_steps(n: int) -> int:
+    return max(2 * _typical_steps(n), 200)
+
+
+def why_not_dense(B: np.ndarray) -> str:
+    """Empty if the n × n blocks of an unrestarted solve fit in memory."""
+    steps = _typical_steps(len(B))
+    need = (steps + 6) * len(B) ** 2 * B.itemsize
+    fits = need <= memory.available()
+    return "" if fits else f"About {steps} steps would need {memory.in_words(need)}."
+
+
 def _seeds(seed: Any) -> list[Any]:
     if not (seeds := list(seed) if isinstance(seed, Iterable) else [seed]):
         raise ValueError("seed must be a seed, or a sequence of one or more")
@@ -131,6 +147,8 @@ class _Tasks:
         self.shared, self.labels, self.fingerprint = shared, dict(labels or {}), _fingerprint(data)
         self.data = identity.key("the problem", data) if store else ""
         self.sketch = identity.key("the sketch", shared["sketch"]) if store else ""
+        if store and "preconditioner" in shared:
+            self.data += identity.key("the preconditioner", shared["preconditioner"])
         self.trusts_fingerprint = bool(store) and not any(map(_hides_rows, data))
 
     def __call__(
@@ -154,7 +172,7 @@ def _fingerprint(matrices: Iterable[Any]) -> str:
     waves = (
         (np.cos(np.arange(M.shape[0])), M, np.sin(np.arange(1, M.shape[1] + 1))) for M in matrices
     )
-    return " ".join(f"{left @ M @ right:.7g}" for left, M, right in waves)
+    return " ".join(f"{left @ (M @ right):.7g}" for left, M, right in waves)
 
 
 def _hides_rows(M: Any) -> bool:

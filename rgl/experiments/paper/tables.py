@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...plots.rows import sketch_changes
+from ..._support.rows import sketch_changes
 from ...plots.runs import Run, remarked, replacements
 from ...result import METHODS
-from ..workbench.store import outcome
+from ..workbench.store import outcome, stored_rows
+from .verdict import beside_the_paper
 
 _LAYOUT = {
     "CPU": ("seconds", "{:.2f} s"),
@@ -77,3 +78,22 @@ def paper_table(rows: pd.DataFrame, stop: str = "sketched", *, tall: bool = Fals
             cells, pd.MultiIndex.from_arrays(index, names=["Method", "ℓ", "seed"][: len(index)])
         )
     return pd.concat(parts) if tall else pd.concat(parts, axis=1)
+
+
+def side_by_side(table: int, rows: pd.DataFrame | None = None) -> pd.DataFrame:
+    """One of the paper's tables as printed, beside stored rows: by default ours."""
+    both = beside_the_paper(stored_rows() if rows is None else rows)
+    part = both[both.table == table].sort_values(["s", "sketch_size"])
+    layout = {
+        ("steps", "paper"): ("paper_iterations", "{:.0f}"),
+        ("steps", "ours"): ("iterations", "{:.0f}"),
+        ("seconds", "paper"): ("paper_seconds", "{:.1f}"),
+        ("seconds", "ours"): ("seconds", "{:.0f}"),
+        ("Res", "paper"): ("paper_residual", "{:.1e}"),
+        ("Res", "ours"): ("residual", "{:.1e}"),
+        ("Res", "relative"): ("relative_residual", "{:.1e}"),
+    }
+    cells = {head: formatted(part[name], how) for head, (name, how) in layout.items()}
+    cells["steps", "ours"] = with_changes(cells["steps", "ours"], part)
+    methods = [f"ℓ = {size}" if size else "Gl" for size in part.sketch_size]
+    return pd.DataFrame(cells, pd.MultiIndex.from_arrays([part.s, methods], names=["s", ""]))

@@ -22,6 +22,7 @@ def _in_the_papers_set_up(rows: pd.DataFrame, stop: str) -> pd.DataFrame:
         & (rows.stop == "true")
         & ((rows.restart == 30) | (rows.problem == "lyapunov"))
         & (rows.form != "two-sided")
+        & pd.isna(rows.get("preconditioner"))
         & ((rows.method == "gl") | (rows.sketch == "gaussian"))
     ]
     rows = rows.assign(

@@ -5,13 +5,14 @@ from typing import Any
 
 import nbformat
 
-from ..._support.runtime.files import atomic, bundled, visible
+from ..._support.runtime.files import atomic, bundled
+from .runner import NOTEBOOKS, PAPER_JOBS, job_file
 
 
 def write(folder: Path, has_answers: bool) -> list[Path]:
     """Returns the files that were there already, and are left as they were."""
     source, kept = bundled("notebooks"), []
-    for path in *visible(source, "*.ipynb"), *visible(source, "paper/*.yaml"):
+    for path in *(source / f"{name}.ipynb" for name in NOTEBOOKS), *map(job_file, PAPER_JOBS):
         target = folder / path.relative_to(source)
         if target.exists():
             kept.append(target)
@@ -28,7 +29,7 @@ def has_solutions(path: Path) -> bool:
 
 
 def _for_students(path: Path) -> str:
-    """The text of each solution goes, and an empty cell stands where its code was."""
+    """An empty cell stands where each solution was: one for its text, and one for its code."""
     notebook = nbformat.read(path, 4)
     cells: list[Any] = []
     for cell in notebook.cells:
@@ -36,5 +37,7 @@ def _for_students(path: Path) -> str:
             cells.append(cell)
         elif cell.cell_type == "code":
             cells.append(nbformat.v4.new_code_cell("# Your code", id=cell.id))
+        elif cell.source.startswith("<details>"):  # and not the remark that answers are folded
+            cells.append(nbformat.v4.new_markdown_cell("*Your answer*", id=cell.id))
     notebook.cells = cells
     return f"{nbformat.writes(notebook)}\n"

@@ -14,7 +14,8 @@ import yaml
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from ..._support.runtime.files import bundled, expanded, visible
+from ..._support.runtime.files import bundled, expanded
+from ..notebook.frame import SESSION
 from ..notebook.parameters import unknown_parameter
 from ..notebook.widgets import FRAMES
 
@@ -31,11 +32,22 @@ PARTS = {
     "Your own work": ("which_solver", "your_own_matrix", "your_own_idea"),
 }
 NOTEBOOKS = tuple(name for names in PARTS.values() for name in names)
+PAPER_JOBS = {  # and their notebooks
+    "dense_lyapunov": "lyapunov",
+    "false_convergence": "cavity",
+    "table2": "cavity",
+    "table3": "cavity",
+    "table4": "convection_diffusion",
+    "table5": "lyapunov",
+    "report": "report",  # last, since it reads the rows of the others
+}
 SOCKET_PATH = 100  # bytes that every POSIX system allows
 
 
 class _ThisEnvironment(AsyncKernelManager):
     """With no folders to search, Jupyter starts this Python and not a user's ``python3``."""
+
+    notebook: Path
 
     def __init__(self, **options: Any) -> None:
         if os.name == "posix":  # a socket in a private folder, in place of a TCP port
@@ -47,7 +59,13 @@ class _ThisEnvironment(AsyncKernelManager):
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        await super().start_kernel(**options | {"env": os.environ | {FRAMES: "1"}})
+        """As in JupyterLab, the kernel knows its notebook, and finds the modules beside it."""
+        told = {FRAMES: "1", SESSION: str(self.notebook)}
+        beside = f"__import__('sys').path.insert(0, {str(self.notebook.parent)!r})"
+        arguments = [*options.get("extra_arguments", []), f"--IPKernelApp.code_to_run={beside}"]
+        await super().start_kernel(
+            **options | {"env": os.environ | told, "extra_arguments": arguments}
+        )
 
     async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
         """Jupyter's own begins with an interrupt, which an idle kernel complains of."""
@@ -73,22 +91,24 @@ def _notebook(name: str) -> Path:
     return bundled(f"notebooks/{known}.ipynb")
 
 
+def job_file(name: str) -> Path:
+    return bundled(f"notebooks/paper/{name}.{PAPER_JOBS[name]}.yaml")
+
+
 def _paper_jobs(names: Sequence[str], output: Path) -> list[Job]:
-    """A parameter file is called ``job.notebook.yaml``, and either name selects it."""
-    files = visible(bundled("notebooks/paper"), "*.yaml")
-    wanted = {name.replace("-", "_") for name in names}
-    known = {part for file in files for part in file.stem.split(".")}
+    """The name of a job selects it, and so does that of its notebook."""
+    wanted, known = {name.replace("-", "_") for name in names}, {*PAPER_JOBS, *PAPER_JOBS.values()}
     if unknown := wanted - known:
         raise ValueError(
             f"{min(unknown)!r} has no paper scale; choose from {', '.join(sorted(known))}"
         )
     jobs = []
-    for file in files:
-        name, notebook = file.stem.split(".")
+    for name, notebook in PAPER_JOBS.items():
         if not wanted or wanted & {name, notebook}:
-            parameters = (yaml.safe_load(file.read_bytes()) or {}) | {"store": str(output / "rows")}
+            parameters = yaml.safe_load(job_file(name).read_bytes()) or {}
+            parameters["store"] = str(output / "rows")
             jobs.append(Job(name, _notebook(notebook), output / name, parameters))
-    return sorted(jobs, key=lambda job: job.notebook.stem == "report")
+    return jobs
 
 
 def plan(names: Sequence[str], overrides: dict[str, str], scale: str, output: Path) -> list[Job]:
@@ -129,7 +149,10 @@ def execute(job: Job, output: Path) -> Path:
         _literal(target),
         job.parameters,
         kernel_name="python3",
-        kernel_manager_class=_ThisEnvironment,
+        kernel_manager_class=type(
+            "Manager", (_ThisEnvironment,), {"notebook": job.notebook.resolve()}
+        ),
+        language="python",
         progress_bar={"desc": job.name, "disable": not sys.stderr.isatty()},
         store_widget_state=False,
     )

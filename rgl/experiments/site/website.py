@@ -22,6 +22,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from ..._support.runtime.files import atomic, visible
+from ..notebook.frame import FAILED_CLAIM
 from . import batches
 
 # The index opens with the cells tagged "finding" in these notebooks.
@@ -81,6 +82,20 @@ class Page:
             theirs = " Timed rounds and the second reading come with rgl." * (self.name == "report")
             return f"From the rows in {store}, which this run or an earlier one computed.{theirs}"
         return "Stored results that come with rgl. This run drew them, and computed none of them."
+
+    @property
+    def findings(self) -> list[Any]:
+        """Its cells with that tag, unless a claim has failed before the next text after them."""
+        found: list[Any] = []
+        waiting: list[Any] = []
+        for cell in self.cells:
+            is_finding = "finding" in cell.metadata.get("tags", [])
+            if cell.cell_type == "markdown" and not is_finding:
+                found, waiting = found + waiting, []
+            waiting += [cell] * is_finding
+            if any(FAILED_CLAIM in x.get("metadata", {}) for x in cell.get("outputs", [])):
+                waiting = []
+        return found + waiting
 
     def files(self, *suffixes: str) -> list[str]:
         folder = self.path.parent
@@ -142,7 +157,7 @@ def write_site(
     runs = batches.records(folder)
     names = tuple(f"{record['notebook']}_" for record in runs.values())
     tables = sorted(path.name for path in folder.glob("*.csv") if path.name.startswith(names))
-    findings = [pages[name] for name in FINDINGS if name in pages]
+    findings = [pages[name] for name in FINDINGS if name in pages and pages[name].findings]
     write("index", "index.html", findings=findings, runs=runs, tables=tables)
 
 

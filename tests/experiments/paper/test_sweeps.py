@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, problem
+from scipy.sparse.linalg import LinearOperator
 
 import rgl
 from rgl import experiments
+from rgl.experiments.paper import figures, step_costs, verdict
 from rgl.experiments.workbench import store
 
 
@@ -107,3 +109,28 @@ def test_a_row_whose_sketch_was_replaced_is_marked():
         marked = [x for x in experiments.paper_table(some, "true", tall=True).Iter if "Θ" in x]
         assert [x.partition(" ")[2] for x in marked] == ["(Θ replaced, ending with ℓ = 124)"]
         assert "Θ" not in experiments.paper_table(some, "sketched").to_string()
+
+
+def test_a_sweep_takes_an_operator_with_no_adjoint_and_a_preconditioner(tmp_path):
+    A, B = problem(100, 2)
+    options = {"sketch": "gaussian", "restart": 30, "tolerance": 1e-12, "seed": 0}
+
+    def sweep(A, **more):
+        draw = lambda s: (B, 0 * B)  # noqa: E731
+        return experiments.linear_sweep("mine", A, draw, [2], [40], **options, **more)
+
+    assert set(sweep(LinearOperator(A.shape, A.dot, dtype=float)).status) == {"converged"}
+    plain, better = (sweep(A, M=M, store=str(tmp_path)) for M in (None, "ilu0"))
+    assert (better.iterations < plain.iterations).all()
+    stored = experiments.stored_rows(tmp_path)
+    assert len(stored) == 4
+    assert verdict.against_gl(stored).iterations.item() == plain.iterations[1]
+
+
+def test_steps_are_timed_beside_the_papers(monkeypatch):
+    A = rgl.problems.convection_diffusion(30, 0, 0)
+    monkeypatch.setattr(step_costs, "papers_system", lambda _, s: (A, np.eye(900, s), None))
+    times = step_costs.live(4, [7], cycles=2)
+    assert times.query("source == 'ours'").sketch_size.tolist() == [0, 0, 7, 7]
+    assert times.query("source == 'Table 4'").seconds.iloc[0] == 80.29 / 898
+    assert [len(ax.patches) for ax in figures.step_times(times).axes] == [2, 4]

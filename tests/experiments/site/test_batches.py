@@ -1,6 +1,9 @@
 """``rgl reproduce --vary``, and what keeps a notebook from running another experiment."""
 
+import itertools
 import json
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,7 +21,7 @@ import rgl
 from rgl import experiments
 from rgl.cli import main
 from rgl.experiments.notebook import parameters
-from rgl.experiments.site import batches, runner
+from rgl.experiments.site import batches, handouts, runner
 
 PARAMETERS = 'a = 1\nsizes = [1]\npath = ""\noutput = "results"'
 BODY = """
@@ -155,8 +158,8 @@ def test_plain_papermill_stops_at_an_unknown_name(tmp_path):
 def test_every_notebook_reads_its_parameters_first(name):
     cells = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
     code = [cell.source for cell in cells if cell.cell_type == "code"]
-    assert "experiments.read_parameters(" in code[1]
-    assert "experiments.describe_figures()" in code[1]
+    assert "experiments.begin(" in code[1]
+    assert f'globals(), "{name}"' in code[1]
 
 
 @pytest.mark.parametrize(
@@ -200,9 +203,11 @@ def test_students_get_the_exercises_without_the_answers(tmp_path, capsys):
         whole = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
         nbformat.validate(cut := nbformat.read(tmp_path / f"{name}.ipynb", 4))
         assert not [word for word in ("Answer<", "# Solution", "folded") if word in json.dumps(cut)]
-        kept = [cell for cell in cut.cells if cell.source != "# Your code"]
+        kept = [cell for cell in cut.cells if cell.source not in ("# Your code", "*Your answer*")]
         assert kept == [cell for cell in whole if "solution" not in cell.metadata.get("tags", [])]
         assert any(cell.source.startswith("**2.**") for cell in kept)
+        for question, answer in itertools.pairwise(cut.cells):
+            assert not re.match(r"\*\*\d\.", question.source) or answer.source == "*Your answer*"
         # So no cell that stays can need one that goes.
         code = [cell.source for cell in cut.cells if cell.cell_type == "code"]
         assert set(code[code.index("# Your code") :]) == {"# Your code"}
@@ -210,3 +215,14 @@ def test_students_get_the_exercises_without_the_answers(tmp_path, capsys):
     main(["notebooks", str(tmp_path / "whole")])
     main(["notebooks", str(tmp_path / "whole"), "--no-answers"])
     assert capsys.readouterr().out.count("has the answers in it") == 6
+
+
+def test_a_teachers_own_notebooks_stay_at_home(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "notebooks", clone := tmp_path / "clone/notebooks")
+    for name in "exam.ipynb", "paper/exam.cavity.yaml":
+        (clone / name).write_text("{}")
+    for module in handouts, runner:
+        monkeypatch.setattr(module, "bundled", lambda name: clone.parent / name)
+    assert main(["notebooks", str(tmp_path / "class"), "--no-answers"]) == 0
+    assert len(list(tmp_path.glob("class/*.ipynb"))) == len(runner.NOTEBOOKS)
+    assert not list(tmp_path.glob("class/**/exam*"))

@@ -62,14 +62,14 @@ def test_every_control_redraws_the_figure(lab, name, tmp_path):
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
         page.locator(".noUi-handle").first.wait_for(timeout=180_000)
         page.get_by_text("| Idle").wait_for(timeout=180_000)
-        image, handles = page.locator("img.widget-image"), page.locator(".noUi-handle")
+        image, handles = page.locator("img[alt*=sliders]"), page.locator(".noUi-handle")
         expect(handles).to_have_count(2 if name == "the_bound" else 3)
         moves = [partial(handle.press, "ArrowRight") for handle in handles.all()]
         moves += [
             partial(menu.select_option, "sparse")
             for menu in page.locator(".widget-dropdown select").all()
         ]
-        pictures = "[...document.querySelectorAll('img.widget-image')].map(x => x.src).join()"
+        pictures = "[...document.querySelectorAll('img[alt*=sliders]')].map(x => x.src).join()"
         for move in moves:
             before = page.evaluate(pictures)
             move()
@@ -124,3 +124,24 @@ def test_nothing_on_the_site_is_cut_off(tmp_path, width, parts):
             if found := page.eval_on_selector_all(f"html, {parts}", too_wide):
                 cut_off[path.name] = [" ".join(text.split())[:60] for text in found]
     assert not cut_off
+
+
+def test_a_saved_notebook_keeps_a_still_figure_and_no_dead_widget(lab):
+    from playwright.sync_api import expect, sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1300, "height": 1000})
+        page.goto(lab.format("start_here"))
+        page.get_by_text("| Idle").wait_for(timeout=90_000)
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        page.locator(".noUi-handle").first.wait_for(timeout=180_000)
+        page.get_by_text("| Idle").wait_for(timeout=180_000)
+        page.evaluate("jupyterapp.commands.execute('docmanager:save')")
+        page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        page.reload()
+        page.get_by_text("| Idle").wait_for(timeout=90_000)
+        page.locator("img[alt*=sliders]").scroll_into_view_if_needed()
+        expect(page.locator("img[alt*=sliders]")).to_be_visible()
+        expect(page.get_by_text("model not found")).to_be_attached(timeout=30_000)
+        expect(page.get_by_text("model not found")).not_to_be_visible()

@@ -26,6 +26,7 @@ def test_reproduce_uses_this_python_whatever_kernel_is_registered(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     output = tmp_path / "out {x} 'y'"
     overrides = "-p level 4 -p tolerance 1e-3 -p sketch_sizes [20,50] -p columns 3 -p bound_level 2"
+    overrides += " -p timed_cycles 0"
     assert main(["reproduce", "cavity", "--output", str(output), *overrides.split()]) == 0
     rows = pd.read_csv(output / "cavity_table.csv")
     assert rows.sketch_size.dropna().tolist() == [20, 50]
@@ -108,9 +109,12 @@ def test_the_index_says_which_numbers_are_stored(tmp_path):
         website.write_site(tmp_path, [tmp_path / f"{name}.ipynb" for name in new], {})
         return re.findall(r'"origin">(.*?)<', (tmp_path / "index.html").read_text(encoding="utf-8"))
 
+    finding = nbformat.v4.new_markdown_cell("found", metadata={"tags": ["finding"]})
     for name, store_given in ("report", ""), ("sensitivity", "<mine>"), ("the_bound", ""):
         metadata = {"papermill": {"parameters": {"store": store_given}}}
-        nbformat.write(nbformat.v4.new_notebook(metadata=metadata), tmp_path / f"{name}.ipynb")
+        nbformat.write(
+            nbformat.v4.new_notebook(metadata=metadata, cells=[finding]), tmp_path / f"{name}.ipynb"
+        )
     report, survey, lesson = origins("report", "sensitivity", "the_bound")
     assert "computed none" in report
     assert "rows in &lt;mine&gt;" in survey

@@ -39,7 +39,7 @@ def test_preconditioners_by_name_and_as_objects(name, A, is_complex):
     assert_array_equal(by_name.X, by_object.X)
     assert by_name.preconditioner == name
     assert worst_column(A, B, by_name.X) <= 1e-8
-    assert name == "jacobi" or by_name.iterations <= 25
+    assert name == "jacobi" or by_name.iterations <= (80 if name == "ilu0" else 25)
     assert rgl.rgl_gmres(A, B, M=name, rng=0).converged
     assert_array_equal(A.data, before.data)
 
@@ -122,3 +122,22 @@ def test_a_preconditioner_that_cannot_be_built_says_why(name):
         rgl.solve(aslinearoperator(CAVITY), block(CAVITY, 1), M=name)
     with pytest.raises(ValueError, match=f'M="{name}".*zero'):
         rgl.solve(sp.diags_array([1.0, 0]), [1, 1], M=name)
+
+
+@given(seeds, st.booleans())
+def test_ilu0_equals_A_on_its_pattern_and_has_no_fill(seed, is_complex):
+    A, _ = problem(30, 1, is_complex, seed, shift=4)
+    LU = np.linalg.inv(preconditioners.ilu0(A) @ np.eye(30))
+    pattern = A.toarray() != 0
+    assert_allclose(LU[pattern], A.toarray()[pattern], atol=1e-10)
+    assert abs(LU[~pattern]).max() > 1e-4  # so it is not the complete factorisation
+    for k in range(29):  # elimination without pivoting recovers L and U
+        LU[k + 1 :, k] /= LU[k, k]
+        LU[k + 1 :, k + 1 :] -= np.outer(LU[k + 1 :, k], LU[k, k + 1 :])
+    assert abs(LU[~pattern]).max() < 1e-10
+
+
+@pytest.mark.parametrize(("A", "row"), [([[0.0, 1], [1, 1]], 0), ([[1j, 1], [1j, 1]], 1)])
+def test_ilu0_names_the_row_of_a_zero_pivot(A, row):
+    with pytest.raises(ValueError, match=f"zero pivot in row {row}"):
+        preconditioners.ilu0(sp.csr_array(A))

@@ -4,15 +4,14 @@ import platform
 
 import numpy as np
 
-from .._support.runtime import memory
-from .._support.team import Team
-from .options import Options
+from .runtime import memory
+from .team import Team
 
 WORK_BLOCKS = 5  # X, the trial X, R, M's output, and the basis's extra block
 
 
 def steps_that_fit(
-    block: int, step: float, restart: int, options: Options, team: Team, advice: str
+    block: int, step: float, restart: int, is_unrestarted: bool, team: Team, advice: str
 ) -> int:
     """Refuse a restart length that cannot fit. An unrestarted solve may go as far as fits.
 
@@ -23,8 +22,7 @@ def steps_that_fit(
     fixed, step = np.sum(neighbours, axis=0, dtype=float) * [WORK_BLOCKS, 1]
     free = memory.available()
     fits = min(team.gather(int((0.95 * free - fixed) // max(step, 1))))
-    unrestarted = options.maxiter is not None and options.restart >= options.maxiter
-    if fits < (1 if unrestarted else restart):
+    if fits < (1 if is_unrestarted else restart):
         need = memory.in_words(fixed + restart * step)
         remedy = f"restart={max(int(0.9 * fits), 1)} fits" if fits > 0 else "no restart fits"
         raise MemoryError(

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._compat import fields
-from .._support.runtime.diagnostics import warn
-from .runs import LINES, Run
+from .runtime.diagnostics import warn
 
 NUMBER = re.compile(r"nan|inf|[-+]?\d[\d.]*(?:e[-+]?\d+)?")
 
@@ -59,21 +58,6 @@ def _text(value: Any) -> str:
     return "None" if pd.isna(value) else str(value)
 
 
-def runs_of(rows: pd.DataFrame) -> list[Run]:
-    return [_run(row) for row in rows.to_dict("records")]
-
-
-def _run(row: dict[Any, Any]) -> Run:
-    pairs = _numbers(row.get("checkpoints"))
-    return Run(
-        _numbers(row.get("history")),
-        kind if (kind := row.get("history_kind")) in LINES else "reported",
-        {} if pairs is None else {int(step): norm for step, norm in pairs.reshape(-1, 2)},
-        None if row["status"] == "" else row["status"] == "converged",
-        *sketch_changes(row),
-    )
-
-
 def sketch_changes(row: dict[Any, Any]) -> tuple[int, int | None]:
     """How often Θ was replaced, and its last size."""
     if pd.isna(row.get("sketch_changes")):
@@ -82,7 +66,7 @@ def sketch_changes(row: dict[Any, Any]) -> tuple[int, int | None]:
     return int(row["sketch_changes"]), None if pd.isna(size) else int(size)
 
 
-def _numbers(cell: Any) -> np.ndarray | None:
+def numbers(cell: Any) -> np.ndarray | None:
     """From an array, a dict, or the text of either."""
     if isinstance(cell, str) and "..." in cell:
         raise ValueError("a history was cut short on its way into a file: take it from the store")
