@@ -3,6 +3,7 @@
     __init__.py   where their modules are now, which their pickles, notebooks and keys name
     pickles.py    the upgrades of their pickles
     fields.py     what their results and rows have no field for
+    sites.py      which files of an output folder they wrote
     released.py   what only their notebooks call
 
 To move a module, or to rename what a pickle holds, add a line to a table here.

@@ -7,15 +7,15 @@ import sys
 import time
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from .._support.runtime.files import expanded
 from .inputs import one_line
 
 if TYPE_CHECKING:  # `experiments` is slow to import, so each command does that for itself
+    from ..experiments.site.attempts import Failure
+    from ..experiments.site.batches import Run
     from ..experiments.site.runner import Job
-
-BAD_INPUT = ("ValueError", "SpectrumError", "FileNotFoundError", "IsADirectoryError", "MemoryError")
 
 
 def add_commands(commands: Any) -> None:
@@ -65,19 +65,29 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(run=copy_notebooks)
 
 
-class Failure(NamedTuple):
-    cause: str
-    is_bad_input: bool = False
-
-
 def reproduce(options: Namespace) -> int:
-    from ..experiments.site import runner
+    from ..experiments.site import attempts, batches, owners, runner
 
-    jobs = runner.plan(options.names, _parameters(options), options.scale, options.output)
-    status = (_run_grid if options.vary else _run_each)(jobs, options)
-    if not status or options.vary:
-        print(f"Open {options.output / 'index.html'}")
-    return status
+    root, given = options.output, _parameters(options)
+    owners.adopt(root)
+    jobs = runner.plan(options.names, given, options.scale, root)
+    if options.vary:
+        runs = batches.plan(jobs, batches.grid(options.vary), root)
+    else:
+        runs = [batches.Run(job, root) for job in jobs]
+    waiting = [run for run in runs if not run.is_finished()]
+    for run in waiting:
+        attempts.check(run.notebook, root)
+    _forecast([run.job for run in waiting], options.scale)
+
+    failures = _run_all(runs, root, is_batch=bool(options.vary))
+    if failures and not options.vary:
+        return 2 if any(failure.is_bad_input for failure in failures.values()) else 1
+    if failures:
+        summary = f"rgl: {len(failures)} of {len(runs)} runs failed: {'; '.join(failures)}"
+        print(one_line(summary), file=sys.stderr)
+    print(f"Open {root / 'index.html'}")
+    return 1 if failures else 0
 
 
 def _parameters(options: Namespace) -> dict[str, str]:
@@ -96,54 +106,37 @@ def _parameters(options: Namespace) -> dict[str, str]:
     return given
 
 
-def _run_each(jobs: list[Job], options: Namespace) -> int:
-    """The first failure ends it."""
-    from ..experiments.site import runner, website
+def _run_all(runs: list[Run], root: Path, is_batch: bool) -> dict[str, Failure]:
+    """A batch goes on after a failure. Otherwise the first one ends it."""
+    from ..experiments.site import attempts, batches, runner, website
 
-    _forecast(jobs, options.scale)
-    finished: list[Path] = []
-    try:
-        for count, job in enumerate(jobs, 1):
-            print(f"[{count}/{len(jobs)}] {job.name}", flush=True)
-            if failure := _execute(job, options.output):
-                print(one_line(f"rgl: {job.name}: {failure.cause}"), file=sys.stderr)
-                return 2 if failure.is_bad_input else 1
-            finished.append(options.output / f"{job.name}.ipynb")
-    finally:
-        if finished:
-            website.write_site(options.output, finished, runner.PARTS)
-    return 0
-
-
-def _run_grid(jobs: list[Job], options: Namespace) -> int:
-    """A failure ends its own run alone."""
-    from ..experiments.site import batches, runner, website
-
-    runs = batches.plan(jobs, batches.grid(options.vary), options.output)
-    _forecast([run.job for run in runs if not run.is_finished()], options.scale)
-    failed = []
-    options.output.mkdir(parents=True, exist_ok=True)
+    failures, finished = {}, []
     try:
         for count, run in enumerate(runs, 1):
             print(one_line(f"[{count}/{len(runs)}] {run.name}"), flush=True)
             if run.is_finished():
                 print("      done before")
                 continue
-            run.begin()
-            failure = _execute(run.job, run.job.folder)
-            website.write_run(run.job.folder / f"{run.job.name}.ipynb", run.name)
+            start = time.perf_counter()
+            failure = attempts.attempt(run.job, run.notebook, root)
+            if failure or is_batch:
+                place = attempts.failed_place(run.notebook, root) if failure else run.notebook
+                website.write_run(place, root, run.name)
+            else:
+                finished.append(run.notebook)
             run.end(failure.cause if failure else None)
-            if failure:
-                print(one_line(f"rgl: {run.name}: {failure.cause}"), file=sys.stderr)
-                failed.append(run.name)
+            if failure is None:
+                print(f"      done in {time.perf_counter() - start:.0f} s", flush=True)
+                continue
+            print(one_line(f"rgl: {run.name}: {failure.cause}"), file=sys.stderr)
+            failures[run.name] = failure
+            if not is_batch:
+                break
     finally:
-        for path in batches.gather(runs, options.output):
+        for path in batches.gather(runs, root):
             print(f"Gathered {path}")
-        website.write_site(options.output, [], runner.PARTS)
-    if failed:
-        summary = f"rgl: {len(failed)} of {len(runs)} runs failed: {'; '.join(failed)}"
-        print(one_line(summary), file=sys.stderr)
-    return 1 if failed else 0
+        website.write_site(root, finished, runner.PARTS)
+    return failures
 
 
 def _forecast(jobs: list[Job], scale: str) -> None:
@@ -154,28 +147,6 @@ def _forecast(jobs: list[Job], scale: str) -> None:
             f"With no rows stored, this takes about {minutes:.0f} minutes. Keep the machine idle."
         )
         print("Finished rows are kept: after a stop, the same command goes on from there.")
-
-
-def _execute(job: Job, folder: Path) -> Failure | None:
-    from nbclient.exceptions import DeadKernelError
-    from papermill import PapermillExecutionError
-
-    from ..experiments.site import runner
-
-    start = time.perf_counter()
-    try:
-        runner.execute(job, folder)
-    except PapermillExecutionError as error:
-        if error.ename in BAD_INPUT:
-            return Failure(error.evalue, is_bad_input=True)
-        where = f"cell {error.exec_count} of {folder / job.name}.ipynb"
-        return Failure(f"{error.ename} in {where}: {error.evalue}")
-    except DeadKernelError:
-        return Failure(
-            "its kernel was killed, most likely for lack of memory; finished rows are kept"
-        )
-    print(f"      done in {time.perf_counter() - start:.0f} s", flush=True)
-    return None
 
 
 def copy_notebooks(options: Namespace) -> int:

@@ -1,6 +1,7 @@
 """Where the project's own files are, and how any file is written."""
 
 import errno
+import hashlib
 import os
 import secrets
 import stat
@@ -39,6 +40,11 @@ def user_cache() -> Path | None:
 def visible(folder: Path, pattern: str) -> list[Path]:
     """The files that match, sorted, without hidden ones such as the ``._*`` that macOS leaves."""
     return sorted(path for path in folder.glob(pattern) if not path.name.startswith("."))
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 @contextmanager

@@ -45,20 +45,16 @@ class Output:
     def table(self, name: str, table: pd.DataFrame, *, math: bool = False) -> None:
         """Save a table with all its labels: as CSV, or by `to_latex` if the name ends in .tex."""
         stem, kind = _split(name, ("csv", "tex"))
-        if kind == "csv":
-            write_csv(self.path(f"{stem}.csv"), table)
-            return
-        with atomic(self.path(f"{stem}.tex")) as stream:
-            stream.write(to_latex(table, math=math).encode())
+        with atomic(self.path(f"{stem}.{kind}")) as stream:
+            stream.write(as_csv(table) if kind == "csv" else to_latex(table, math=math).encode())
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def as_csv(table: pd.DataFrame) -> bytes:
     table = _flat(table)
     # Cell by cell and as objects, or pandas would make floats of integers that have a gap.
     cells = [list(map(_as_text, row)) for row in table.astype(object).to_numpy()]
     heads = list(map(_as_text, table.columns))
-    with atomic(path) as stream:
-        pd.DataFrame(cells, columns=heads, dtype=object).to_csv(stream, index=False)
+    return str(pd.DataFrame(cells, columns=heads, dtype=object).to_csv(index=False)).encode()
 
 
 def _split(name: str, kinds: tuple[str, ...]) -> tuple[str, str]:

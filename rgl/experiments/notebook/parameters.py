@@ -159,3 +159,20 @@ def convert(value: Any, kind: Any) -> Any:
     if not math.isfinite(number) or (kind is int and not number.is_integer()):
         raise ValueError
     return kind(number)
+
+
+def typed(value: Any, default: Any) -> Any:
+    """Text from a command line takes the type of the default, or else follows papermill."""
+    if not isinstance(value, str):
+        return value
+    if kind := kind_of(default):
+        with suppress(ValueError, KeyError, OverflowError):
+            return convert(value, kind)
+    with suppress(ValueError, SyntaxError, TypeError):
+        literal = ast.literal_eval(value)
+        if value in ("True", "False", "None") or type(literal) is type(default):
+            return literal
+    for number in int, float:
+        with suppress(ValueError):
+            return number(value)
+    return value

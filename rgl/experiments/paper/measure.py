@@ -8,13 +8,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from . import draws, restart_lengths, step_costs
+from . import draws, preconditioned, restart_lengths, step_costs
 
 SETS: dict[str, Callable[[Path], object]] = {
     "steps": step_costs.measure,
     "textbook-steps": partial(step_costs.measure, plain=True),
     "lyapunov-times": step_costs.measure_lyapunov,
     "draws": draws.sweep,
+    "preconditioned": preconditioned.sweep,
     "restarts": restart_lengths.run,
 }
 

@@ -97,3 +97,41 @@ def side_by_side(table: int, rows: pd.DataFrame | None = None) -> pd.DataFrame:
     cells["steps", "ours"] = with_changes(cells["steps", "ours"], part)
     methods = [f"ℓ = {size}" if size else "Gl" for size in part.sketch_size]
     return pd.DataFrame(cells, pd.MultiIndex.from_arrays([part.s, methods], names=["s", ""]))
+
+
+def span(values: Any, digits: int = 2) -> str:
+    """The least and the most, as text."""
+    values = pd.Series(values, dtype=float).dropna()
+    if values.empty:
+        raise ValueError("no such row is stored")
+    return " to ".join(dict.fromkeys(f"{x:,.{digits}f}" for x in (values.min(), values.max())))
+
+
+def two_stops(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each row's steps and relative residual, at the true and at the sketched stop."""
+    cells = {("", "seconds"): formatted(rows.seconds, "{:.0f}")}
+    for stop, prefix in ("true stop", ""), ("sketched stop", "sketched_"):
+        cells[stop, "steps"] = formatted(rows[f"{prefix}iterations"], "{}")
+        cells[stop, "Res/Res₀"] = formatted(rows[f"{prefix}relative_residual"], "{:.2e}")
+    cells["true stop", "steps"] = with_changes(cells["true stop", "steps"], rows)
+    methods = [f"ℓ = {size}" if size else "Gl" for size in rows.sketch_size]
+    return pd.DataFrame(
+        cells, pd.MultiIndex.from_arrays([rows.restart, methods], names=["restart", ""])
+    )
+
+
+def by_restart_length(runs: pd.DataFrame) -> pd.DataFrame:
+    """Of `restart_lengths.against_gl`. A range is over the seeds."""
+    lines = {
+        case: {
+            "Gl steps": span(own.iterations_gl, 0),
+            "RGl steps": span(own.iterations, 0),
+            "time, Gl / RGl": span(own.gain, 1),
+            "Res, RGl / Gl": span(own.excess, 1)
+            if own.excess.max() < 1e3
+            else f"{own.excess.max():.0e}",
+            "Θ": "; ".join(filter(None, changes(own))) or "kept",
+        }
+        for case, own in runs.groupby(["table", "restart", "stop", "sketch_size"])
+    }
+    return pd.DataFrame(lines).T.rename_axis(["table", "restart", "stop", "ℓ"])

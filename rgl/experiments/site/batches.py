@@ -9,33 +9,47 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..._support.runtime.files import atomic, expanded, visible
-from ..notebook.output import write_csv
-from .runner import Job, accepted
+from ..._compat.sites import parameters_of_run
+from ..._support.runtime.files import atomic, expanded, file_hash
+from ..notebook.output import as_csv
+from ..notebook.parameters import typed
+from .attempts import FAILED, failed_place
+from .owners import Owner, everyones_files
+from .runner import Job, declared
 
 RECORD = "run.json"
 FORMAT, VERSION = "rgl-run", 1
 LONGEST_NAME = 100  # of a folder
+MOST_FILES = 10_000  # that are looked at, in a folder that a parameter names
+PLACES = "output", "store"  # parameters that say where results go, and do not change them
 # A comma parts two values, unless it is in brackets or has a backslash before it.
 VALUE = r"(?:\[[^\[\]]*\]|\\,|[^,\[\]])+"
 
 
 @dataclass(frozen=True)
 class Run:
-    job: Job  # whose folder is this run's alone
-    varied: dict[str, str]
-    digest: str  # of the notebook, its parameters, and the files that they name
+    """Of a batch, or by itself. Only one of a batch, or one that has failed, leaves a record."""
+
+    job: Job
+    root: Path  # of the site
+    varied: dict[str, str] = field(default_factory=dict)
+    digest: str = ""  # of the notebook, its parameters, and the files that they name
 
     @property
     def name(self) -> str:
         return ", ".join([self.job.name, *(f"{name} = {x}" for name, x in self.varied.items())])
+
+    @property
+    def notebook(self) -> Path:
+        return (self.job.folder if self.varied else self.root) / f"{self.job.name}.ipynb"
 
     @property
     def files(self) -> list[Path]:
@@ -44,27 +58,36 @@ class Run:
         return [self.job.folder / Path(name).name for name in names]
 
     def is_finished(self) -> bool:
-        record = _record(self.job.folder)
+        record = _record(self.job.folder) if self.varied else {}
         is_current = record.get("digest") == self.digest and record["error"] is None
         return is_current and all(path.is_file() for path in self.files)
 
-    def begin(self) -> None:
-        """Take away what an outdated run wrote, so that none of it passes for new."""
-        for path in self.files:
-            path.unlink(missing_ok=True)
-        self.job.folder.mkdir(parents=True, exist_ok=True)
-        self._write_record("it was stopped before its end", [])
-
     def end(self, error: str | None) -> None:
-        began = (self.job.folder / RECORD).stat().st_mtime
-        files = (p for p in visible(self.job.folder, "*") if p.is_file() and p.name != RECORD)
-        self._write_record(error, sorted(p.name for p in files if p.stat().st_mtime >= began))
-
-    def _write_record(self, error: str | None, files: list[str]) -> None:
+        """Once its notebook and page are in place. A success ends the memory of a failure."""
+        apart = failed_place(self.notebook, self.root)
+        if error is None and apart.parent.is_dir():
+            for path in apart, apart.with_suffix(".html"):
+                Owner.of(self.root, path).replace({})
+            (apart.parent / RECORD).unlink(missing_ok=True)
+            with suppress(OSError):  # unless they hold more
+                apart.parent.rmdir()
+                apart.parent.parent.rmdir()
+        if error is None and not self.varied:
+            return
+        notebook = self.notebook if error is None else apart
+        files = notebook.with_suffix(".html"), *Owner.of(self.root, notebook).files
         record: dict[str, Any] = {"format": FORMAT, "version": VERSION, "notebook": self.job.name}
-        record |= {"varied": self.varied, "digest": self.digest, "error": error, "files": files}
-        with atomic(self.job.folder / RECORD) as stream:
+        record |= {"varied": self.varied, "given": _given(self.job.parameters, self.varied)}
+        record |= {"digest": self.digest, "error": error}
+        record["files"] = sorted(path.name for path in files if path.parent == notebook.parent)
+        notebook.parent.mkdir(parents=True, exist_ok=True)
+        with atomic(notebook.parent / RECORD) as stream:
             stream.write(json.dumps(record, indent=1).encode())
+
+
+def _given(parameters: Mapping[str, Any], varied: Mapping[str, str]) -> dict[str, str]:
+    """Those that are the same for the whole batch."""
+    return {name: str(x) for name, x in parameters.items() if name not in {*varied, *PLACES}}
 
 
 def grid(varied: Iterable[Sequence[str]]) -> dict[str, list[str]]:
@@ -83,21 +106,27 @@ def grid(varied: Iterable[Sequence[str]]) -> dict[str, list[str]]:
 
 
 def plan(jobs: Iterable[Job], values: Mapping[str, list[str]], output: Path) -> list[Run]:
-    runs, contents = [], cache(_contents)  # the runs may share a large file
+    ours = set(map(Path.resolve, everyones_files(output)))
+    runs, contents = [], cache(partial(_contents, ours))  # the runs may share a large file
     for job in jobs:
-        known = accepted(job.notebook)
-        if unknown := values.keys() - known:
-            choices = ", ".join(sorted(known - {"output"}))
+        defaults = declared(job.notebook)
+        if unknown := values.keys() - defaults.keys():
+            choices = ", ".join(sorted(defaults.keys() - {"output"}))
             raise ValueError(f"{job.name} has no parameter {min(unknown)!r}; choose from {choices}")
         for choice in itertools.product(*values.values()):
             varied = dict(zip(values, choice, strict=True))
-            folder = output / _folder_name(job.name, varied)
-            parameters = job.parameters | varied
-            digest = _digest(job.notebook, parameters, contents)
-            if "output" in known:
-                parameters["output"] = str(folder)
-            runs.append(Run(replace(job, folder=folder, parameters=parameters), varied, digest))
+            folder = _folder(output, job.name, varied, _given(job.parameters, varied))
+            own = replace(job, folder=folder, parameters=job.parameters | varied)
+            runs.append(Run(own, output, varied, _digest(own, defaults, contents)))
     return runs
+
+
+def _folder(output: Path, name: str, varied: dict[str, str], given: dict[str, str]) -> Path:
+    """It is named for the varied values. If a run with other fixed ones has that, for those too."""
+    short = output / _folder_name(name, varied)
+    long = output / _folder_name(f"{_folder_name(name, varied)}_with", given)
+    is_taken = _record(short).get("given", given) != given
+    return long if is_taken or long.exists() else short
 
 
 def _folder_name(notebook: str, varied: Mapping[str, str]) -> str:
@@ -110,38 +139,50 @@ def _folder_name(notebook: str, varied: Mapping[str, str]) -> str:
     return f"{safe}_{hashlib.sha256(exact.encode(errors='replace')).hexdigest()[:8]}"
 
 
-def _digest(notebook: Path, parameters: Mapping[str, Any], contents: Callable[[str], Any]) -> str:
-    cells = json.loads(notebook.read_bytes())["cells"]
-    code = ["".join(cell["source"]) for cell in cells]
-    given = {name: (x, contents(str(x))) for name, x in parameters.items() if name != "output"}
-    return hashlib.sha256(json.dumps([code, given], sort_keys=True).encode()).hexdigest()
+def _digest(job: Job, defaults: Mapping[str, Any], contents: Callable[[str], Any]) -> str:
+    code = ["".join(cell["source"]) for cell in json.loads(job.notebook.read_bytes())["cells"]]
+    found = {}
+    for name, value in {**defaults, **job.parameters}.items():
+        items = typed(value, defaults.get(name))
+        items = items if isinstance(items, list | tuple) else [items]
+        hashes = [contents(x) for x in items if isinstance(x, str) and x and name not in PLACES]
+        if any(hashes) or (name in job.parameters and name != "output"):
+            found[name] = value, "".join(hashes) or None
+    return hashlib.sha256(json.dumps([code, found], sort_keys=True).encode()).hexdigest()
 
 
-def _contents(value: str) -> str | None:
-    """A hash of the file that the value names, if it names one."""
-    try:
-        if not expanded(value).is_file():
-            return None
-        with expanded(value).open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:  # too long for a name, or unreadable: the notebook will say so if it matters
-        return None
+def _contents(ours: set[Path], value: str) -> str:
+    """A hash of the file that the value names; or of the sizes and times of a folder's files."""
+    path = expanded(value)
+    with suppress(OSError, ValueError):  # it is no name, or unreadable: the notebook will say so
+        if path.is_file():
+            return file_hash(path)
+        files = sorted(itertools.islice(path.rglob("*"), MOST_FILES))
+        files = [x for x in files if x.is_file() and x.resolve() not in ours and x.name != RECORD]
+        files = [x for x in files if not re.search(r"(^|/)(\.|__)", x.relative_to(path).as_posix())]
+        listing = [(str(x), x.stat().st_size, x.stat().st_mtime_ns) for x in files]
+        return hashlib.sha256(repr(listing).encode()).hexdigest() if listing else ""
+    return ""
 
 
 def _record(folder: Path) -> dict[str, Any]:
     """Empty if there is none, or a damaged one."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        is_whole = record.keys() >= {"notebook", "varied", "digest", "error", "files"}
-        return record if is_whole and record["format"] == FORMAT else {}
+        if not {"notebook", "varied", "digest", "error", "files"} <= record.keys():
+            return {}
+        if "given" not in record:
+            record["given"] = _given(parameters_of_run(folder, record), record["varied"])
+        return record if record["format"] == FORMAT else {}
     except (OSError, ValueError, AttributeError, KeyError):
         return {}
 
 
 def records(output: Path) -> dict[str, dict[str, Any]]:
-    """Those of all the runs in `output`, by the name of their folder."""
-    folders = sorted(path.parent for path in output.glob(f"*/{RECORD}"))
-    return {folder.name: record for folder in folders if (record := _record(folder))}
+    """Those of all the runs in `output`, by the path of their folder."""
+    paths = *sorted(output.glob(f"*/{RECORD}")), *sorted(output.glob(f"{FAILED}/*/{RECORD}"))
+    found = {path.parent.relative_to(output).as_posix(): _record(path.parent) for path in paths}
+    return {folder: record for folder, record in found.items() if record}
 
 
 def gather(runs: Iterable[Run], output: Path) -> list[Path]:
@@ -149,16 +190,21 @@ def gather(runs: Iterable[Run], output: Path) -> list[Path]:
     tables = defaultdict(list)
     for run in filter(Run.is_finished, runs):
         for path in (file for file in run.files if file.suffix == ".csv"):
-            is_papers = run.job.name != run.job.notebook.stem  # several jobs share that notebook
-            tables[f"{run.job.name}_" * is_papers + path.name].append((run.varied, _read(path)))
+            is_shared = (
+                run.job.name != run.job.notebook.stem
+            )  # other jobs have that notebook's name
+            tables[f"{run.job.name}_" * is_shared + path.name].append((run.varied, _read(path)))
+    written = []
     for name, parts in tables.items():
         own = pd.concat([table for _, table in parts], ignore_index=True).fillna("")
         rows = [varied for varied, table in parts for _ in range(len(table))]
         labels = pd.DataFrame(rows, columns=list(parts[0][0]))
         repeats = [x for x in labels if x in own and list(own[x]) == list(labels[x])]
         own = own.drop(columns=repeats).rename(columns={x: f"{x}_in_table" for x in labels})
-        write_csv(output / name, pd.concat([labels, own], axis=1))
-    return [output / name for name in tables]
+        owner = Owner(output, name)
+        written.append(owner.free(output / name))
+        owner.replace({written[-1]: as_csv(pd.concat([labels, own], axis=1))})
+    return written
 
 
 def _read(path: Path) -> pd.DataFrame:

@@ -1,14 +1,19 @@
 """Running notebooks through papermill."""
 
+import filecmp
+import glob
+import json
 import logging
 import os
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import papermill
 import yaml
 from jupyter_client.kernelspec import KernelSpecManager
@@ -16,8 +21,9 @@ from jupyter_client.manager import AsyncKernelManager
 
 from ..._support.runtime.files import bundled, expanded
 from ..notebook.frame import SESSION
-from ..notebook.parameters import unknown_parameter
+from ..notebook.parameters import assignments, typed, unknown_parameter
 from ..notebook.widgets import FRAMES
+from .owners import numbered
 
 PARTS = {
     "The course": (
@@ -116,22 +122,46 @@ def plan(names: Sequence[str], overrides: dict[str, str], scale: str, output: Pa
     if scale == "paper":
         jobs = _paper_jobs(names, output)
     else:
-        jobs = [Job(path.stem, path, output) for path in map(_notebook, names or NOTEBOOKS)]
+        paths = {path.resolve(): path for path in map(_notebook, names or NOTEBOOKS)}
+        jobs = [Job(path.stem, path, output) for path in paths.values()]
     known: set[str] = set()
+    named: list[Job] = []
     for job in jobs:
-        if job.notebook.resolve() == (output / f"{job.name}.ipynb").resolve():
-            raise ValueError(f"{job.notebook} would be overwritten: choose another --output")
-        takes = accepted(job.notebook)
-        given = {"output": str(job.folder)} | overrides
-        job.parameters.update({name: given[name] for name in given if name in takes})
-        known |= takes
+        takes = declared(job.notebook)
+        given = {name: x for name, x in overrides.items() if name in takes}
+        free = (x for x in numbered(job.name) if x not in {"index", *(y.name for y in named)})
+        name = next(x for x in free if not _is_anothers(x, job.notebook, output))
+        named.append(replace(job, name=name, parameters=job.parameters | given))
+        known |= takes.keys()
     if unknown := overrides.keys() - known:
         raise ValueError(unknown_parameter(unknown, known))
-    return jobs
+    return named
 
 
-def accepted(notebook: Path) -> set[str]:
-    return set(papermill.inspect_notebook(_literal(notebook)))
+def _is_anothers(name: str, notebook: Path, output: Path) -> bool:
+    """Has a different notebook, which still exists, been run here under that name?"""
+    runs = (
+        output / f"{name}.ipynb",
+        *output.glob(f"{glob.escape(name)}_*/{glob.escape(name)}.ipynb"),
+    )
+    for path in runs:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            source = Path(json.loads(path.read_bytes())["metadata"]["papermill"]["input_path"])
+            is_shipped = (
+                notebook.parent == bundled("notebooks") and source.parent.name == "notebooks"
+            )
+            return not (is_shipped or filecmp.cmp(source, notebook))  # any copy of rgl ships the same
+    return False
+
+
+def declared(notebook: Path) -> dict[str, Any]:
+    """Its parameters, with their defaults where those are literals, and else `...`."""
+    try:
+        cells = nbformat.read(notebook, 4).cells
+    except (ValueError, AttributeError, nbformat.ValidationError) as error:
+        raise ValueError(f"{notebook} is not a notebook: {error}") from None
+    tagged = (cell for cell in cells if "parameters" in cell.metadata.get("tags", []))
+    return next((assignments(cell.source) for cell in tagged), {})
 
 
 def _literal(path: Path) -> str:
@@ -142,18 +172,15 @@ def _literal(path: Path) -> str:
 def execute(job: Job, output: Path) -> Path:
     """Run the job and return its executed notebook, which is written even if a cell fails."""
     output.mkdir(parents=True, exist_ok=True)
-    target = output / f"{job.name}.ipynb"
+    target, defaults = output / f"{job.name}.ipynb", declared(job.notebook)
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # the caller reports a failure
     papermill.execute_notebook(
         _literal(job.notebook),
         _literal(target),
-        job.parameters,
+        {name: typed(value, defaults.get(name)) for name, value in job.parameters.items()},
         kernel_name="python3",
-        kernel_manager_class=type(
-            "Manager", (_ThisEnvironment,), {"notebook": job.notebook.resolve()}
-        ),
         language="python",
+        kernel_manager_class=type("Own", (_ThisEnvironment,), {"notebook": job.notebook.resolve()}),
         progress_bar={"desc": job.name, "disable": not sys.stderr.isatty()},
-        store_widget_state=False,
     )
     return target

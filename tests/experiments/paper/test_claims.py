@@ -1,6 +1,8 @@
 """The verdicts follow from the rows."""
 
+import copy
 import shutil
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -9,7 +11,8 @@ from in_process import run
 
 from rgl import experiments
 from rgl._compat import released
-from rgl.experiments.paper import draws, restart_lengths, verdict
+from rgl.experiments.paper import draws, findings, preconditioned, restart_lengths, verdict
+from rgl.experiments.paper.evidence import Evidence
 
 
 def the_papers_own_rows():
@@ -104,10 +107,45 @@ def test_every_row_of_the_plan_is_stored():
 
 
 @pytest.mark.usefixtures("no_pictures")
-def test_another_store_gets_numbers_and_no_sentences(tmp_path):
+def test_another_store_gets_only_the_sentences_that_its_rows_bear_out(tmp_path, capsys):
     (store := tmp_path / "rows").mkdir()
     for path in (ROOT / "data/rows").glob("convection*-s50-*.json"):
         shutil.copy(path, store)
-    namespace = run("report", tmp_path, store=str(store))
-    assert list(pd.read_csv(tmp_path / "report_claims.csv")) == ["claim", "where", "paper", "ours"]
-    assert not namespace["said"]("a sentence").data
+    said = " ".join(" ".join(run("report", tmp_path, store=str(store))["said"]).split())
+    assert "prints 898 steps of Gl, and we take 499" in said
+    assert "reproduces in part" not in said
+    assert "does not hold for this run: verdict" in capsys.readouterr().out
+
+
+@pytest.fixture(scope="module")
+def evidence():
+    return Evidence()
+
+
+def test_the_readme_repeats_the_verdict(evidence):
+    assert findings.verdict(evidence) in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_a_finding_follows_its_rows_or_refuses(evidence):
+    changed = copy.copy(evidence)
+    changed.pairs = evidence.pairs.assign(steps=1.0625)
+    assert "in our runs 1.06 with restart 30" in findings.like_steps(changed, 2)
+    changed.pairs = evidence.pairs.assign(steps=1.5)
+    for finding in findings.verdict, partial(findings.like_steps, table=2):
+        with pytest.raises(AssertionError):
+            finding(changed)
+
+
+def test_the_ratios_are_those_of_the_printed_tables(evidence):
+    (row,) = findings.of(evidence.pairs, 4, "s == 50 and sketch_size == 20").itertuples()
+    assert (row.paper_steps, row.paper_gain) == (853 / 898, 80.29 / 33.51)
+    assert row.paper_step_gain == pytest.approx((80.29 / 898) / (33.51 / 853))
+    assert "336 GB" in findings.lyapunov_traffic(evidence)
+
+
+def test_every_preconditioned_row_is_stored_and_solved(evidence):
+    stored = evidence.ilu0[["table", "restart", "sketch_size"]].values.tolist()
+    plan = preconditioned.PLAN.items()
+    assert stored == [[k, m, l] for k, (*_, ms) in plan for m in ms for l in (0, 20, 50, 100)]
+    assert (evidence.ilu0.relative_residual <= 1e-12).all()
+    assert set(evidence.ilu0.preconditioner) == {"ilu0"}

@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 import numpy as np
@@ -115,11 +117,11 @@ def test_the_index_says_which_numbers_are_stored(tmp_path):
         nbformat.write(
             nbformat.v4.new_notebook(metadata=metadata, cells=[finding]), tmp_path / f"{name}.ipynb"
         )
-    report, survey, lesson = origins("report", "sensitivity", "the_bound")
+    report, lesson, survey = origins("report", "sensitivity", "the_bound")
     assert "computed none" in report
     assert "rows in &lt;mine&gt;" in survey
     assert lesson == "Computed by this run."
-    assert "an earlier run" in origins("report")[-1]
+    assert "an earlier run" in origins("report")[1]
 
 
 @pytest.mark.slow
@@ -158,3 +160,16 @@ def test_the_paper_scale_covers_the_papers_rows(tmp_path):
         paper[["problem", "n", "s", "sketch_size"]].itertuples(index=False, name=None)
     )
     assert len(planned) == 44
+
+
+def test_the_index_opens_with_the_verdict_and_the_reports_contents_lead_somewhere(tmp_path):
+    names = "report", "cavity", "start_here"
+    copies = [Path(shutil.copy(ROOT / f"notebooks/{name}.ipynb", tmp_path)) for name in names]
+    website.write_site(tmp_path, copies, runner.PARTS)
+    index, report = ((tmp_path / f"{x}.html").read_text("utf-8") for x in ("index", "report"))
+    before = index.partition("<main>")[2].partition("reproduces in part")[0]
+    assert len(re.sub("<.*?>", " ", before).split()) < 100
+    assert {"cavity.html", "start_here.html"} < set(re.findall(r'href="(.*?)"', before))
+    targets = set(re.findall(r'href="#(.*?)"', report))
+    assert "Table-5" in targets
+    assert targets <= set(re.findall(r'id="(.*?)"', report))
