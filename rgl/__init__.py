@@ -14,7 +14,7 @@ from ._support.runtime import forks as _forks
 from ._support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from . import bounds, io, preconditioners, problems
+    from . import baselines, bounds, io, preconditioners, problems
     from . import experiments as experiments
     from . import plots as plots
     from .arnoldi import gl_arnoldi, rgl_arnoldi
@@ -50,6 +50,7 @@ __all__ = [
     "Result",
     "Solver",
     "Status",
+    "baselines",
     "block_gmres",
     "bounds",
     "gl_arnoldi",

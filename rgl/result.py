@@ -154,6 +154,7 @@ class Result:
     minimised: str = "reported"  # internal: what our solver takes its `history` for
     cause: Cause | None = None  # internal
     first_restart: int | None = None  # internal: the step at which the first cycle ended
+    recorded_products: int = 0  # internal: those of the `products` that only `true_history` needed
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "checkpoints" not in state:

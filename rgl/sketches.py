@@ -27,6 +27,7 @@ from ._support.runtime import diagnostics, memory
 __all__ = ["KINDS", "Sketch", "make_sketch"]
 
 NONZEROS = 4  # in each column of a sparse sign sketch
+FIXED = "Θ must be one fixed linear map"
 
 Draw = Callable[[int, int, Generator], Any]  # (size, n, rng) -> Θ
 Apply = Callable[[np.ndarray, np.ndarray], object]  # (X, out): out = Θ X
@@ -95,8 +96,12 @@ def make_sketch(kind: str | Draw, size: int, n: int, rng: checks.Seed = None) ->
     """
     size, n = checks.whole_number("sketch_size", size, 1), checks.whole_number("n", n, 1)
     if not isinstance(kind, str) and is_recipe(kind):
-        theta = as_sketch(kind(size, n, checks.generator(rng)), n)
-        return replace(theta, kind=name_of(kind), draw=kind)
+        try:
+            drawn = kind(size, n, checks.generator(rng))
+        except (AttributeError, TypeError) as error:
+            words = f"{name_of(kind)}(size, n, rng) failed ({error}). It must return Θ, and {FIXED}"
+            raise ValueError(words) from error
+        return replace(as_sketch(drawn, n), kind=name_of(kind), draw=kind)
     kind = checks.one_of("sketch", kind, KINDS)
     if kind in ("gaussian", "rademacher"):
         memory.require(9 * size * n, f"a dense {size} x {n} sketch", 'use sketch="sparse"')
@@ -132,6 +137,7 @@ def as_sketch(theta: Any, n: int) -> Sketch:
     if is_operator(theta) or callable(theta):
         operator = from_matvec("sketch", theta) if is_operator(theta) else _from_function(theta, n)
         theta = Sketch("custom", operator.shape, operator.apply, operator.dtype)
+        _check_fixed(theta)
     elif not isinstance(theta, Sketch):
         T = checks.matrix("sketch", theta).T
         apply = Csr(T).transposed_product if sp.issparse(T) else partial(dense_sketch, T)
@@ -139,6 +145,13 @@ def as_sketch(theta: Any, n: int) -> Sketch:
     if theta.shape[1] != n or theta.shape[0] == 0:
         raise ValueError(f"sketch must have shape (l, {n}) with l > 0, not {theta.shape}")
     return theta
+
+
+def _check_fixed(theta: Sketch) -> None:
+    X = np.random.default_rng(0).standard_normal((theta.shape[1], 2))
+    first, second = theta @ X, theta @ (2 * X)
+    if np.linalg.norm(second - 2 * first) > 1e-3 * np.linalg.norm(second):
+        raise ValueError(f"sketch changes from call to call, but {FIXED}: draw it once, beforehand")
 
 
 def _from_function(function: Callable[[np.ndarray], Any], n: int) -> ForeignOperator:

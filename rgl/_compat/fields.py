@@ -1,6 +1,8 @@
 """What the results and rows of the releases up to 51cdf30 do not have a field for."""
 
 import re
+from dataclasses import is_dataclass
+from enum import Enum
 from typing import Any
 
 CHANGE = re.compile(
@@ -33,3 +35,10 @@ def options_by_place(rows: Any) -> dict[str, list[str]]:
         "problem_options": [" ".join(x for x in row if x in of_problems) for row in taken],
         "method_options": [" ".join(x for x in row if x not in of_problems) for row in taken],
     }
+
+
+def released_label(value: Any, today: Any) -> Any:
+    """An enum or a dataclass in the grid went by the name of its class."""
+    is_named = isinstance(value, Enum) or (is_dataclass(value) and not isinstance(value, type))
+    is_shown = isinstance(value, int | float | str) or hasattr(value, "shape")
+    return type(value).__name__ if is_named and not is_shown else today

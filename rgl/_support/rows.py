@@ -14,11 +14,11 @@ from .runtime.diagnostics import warn
 NUMBER = re.compile(r"nan|inf|[-+]?\d[\d.]*(?:e[-+]?\d+)?")
 
 
-def labelled(rows: pd.DataFrame, needed: str) -> pd.DataFrame:
+def labelled(rows: pd.DataFrame, *needed: str) -> pd.DataFrame:
     """The rows, with all that varies but the seed written into the problems' and methods' names."""
     if not isinstance(rows, pd.DataFrame) or rows.empty:
         raise ValueError("rows must be a table from compare, with at least one row")
-    if missing := [name for name in ("problem", "method", "status", needed) if name not in rows]:
+    if missing := [name for name in ("problem", "method", "status", *needed) if name not in rows]:
         raise ValueError(f"rows has no column {missing[0]!r}; it has {', '.join(map(str, rows))}")
     rows = rows.reset_index(drop=True)
     if not {"problem_options", "method_options"} <= {*rows}:

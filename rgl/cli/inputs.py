@@ -65,8 +65,8 @@ class Inputs:
         matrix, form, assumed, warnings = read_described(*split(argument), role)
         for warning in warnings:
             print(one_line(f"rgl: warning: {argument}: {warning}"), file=sys.stderr)
-        if label == "A" and (half := _triangle(matrix)):
-            assumed.append(f"A is {half} triangular, and may be half of a symmetric matrix")
+        if label == "A" and (doubt := doubt_about_half(matrix)):
+            assumed.append(doubt)
         nonzeros = int(np.count_nonzero(matrix.data if sp.issparse(matrix) else matrix))
         if label == "A" and not self.options.discrete:
             checks.not_nearly_empty(f"{argument}: A", matrix.shape[0], nonzeros)
@@ -93,9 +93,3 @@ class Inputs:
             + "; ".join([f"{d['nonzeros']} nonzeros", *d["assumed"]])
             for label, d in self.described.items()
         ]
-
-
-def _triangle(A: Any) -> str | None:
-    rows, columns = A.nonzero()
-    has_upper, has_lower = (rows < columns).any(), (rows > columns).any()
-    return None if has_upper == has_lower else "upper" if has_upper else "lower"

@@ -10,10 +10,12 @@ from .paper.sweeps import linear_sweep, lyapunov_sweep
 from .paper.tables import paper_table
 from .workbench.comparison import compare
 from .workbench.latex import to_latex
+from .workbench.problems import Lyapunov
 from .workbench.store import stored_rows
 
 __all__ = [
     "Between",
+    "Lyapunov",
     "Output",
     "as_written",
     "begin",

@@ -19,6 +19,7 @@ class Iterate:
         self.B = self.B.astype(dtype, copy=False)
         self.X, self.trial, self.R = (empty_aligned(self.B.shape, dtype) for _ in range(3))
         self.is_estimated = False
+        self.tallies = {self.A.tally, (system.M and system.M.spends) or self.A.tally}
         if team.sum(system.X0 is not None) and goal.norm_B > 0:
             self.X[:] = 0 if system.X0 is None else system.X0
             self.residual = self._residual_of(self.X)

@@ -74,13 +74,13 @@ def cycle(
 
         is_spent = rule.is_spent(basis, start, estimate)
         halt = rule.halt(basis, is_spent, monitor.steps)
-        is_due = bool(halt) or is_spent or estimate <= target
-        if is_due or monitor.record_true:
+        if halt or is_spent or estimate <= target:
             trial = iterate.propose(basis, projected.solve())  # line 18
-            monitor.true_history[-1] = trial.norm
-        if is_due:
             monitor.check(trial.norm)
             ended = Cycle(start, trial, estimate, target, halt)
             if is_spent or not rule.is_nearly_there(ended):
                 return ended
             target = estimate / trial.excess
+        elif monitor.record_true:
+            with monitor.recording(iterate.tallies):
+                monitor.true_history[-1] = iterate.propose(basis, projected.solve()).norm

@@ -24,9 +24,13 @@ OTHER_SOLVERS = (
     "rgl.solve_lyapunov_low_rank; otherwise, for n up to a few thousand, "
     "scipy.linalg.solve_continuous_lyapunov or solve_sylvester."
 )
+SINGULAR = (
+    "A likely cause of a stall is a singular equation, as AX + XB = C is when A and -B share an "
+    "eigenvalue."
+)
 ENDINGS = {
-    Status.MAXITER: "maxiter was reached.",
-    Status.STAGNATED: "The residual stopped falling.",
+    Status.MAXITER: f"maxiter was reached. Raise restart and maxiter. {SINGULAR}",
+    Status.STAGNATED: f"The residual stopped falling. {SINGULAR} If it is not, raise restart.",
 }
 SMALL = 2500  # unknowns for which an unrestarted basis, which cannot stall, takes only 50 MB
 USE_FACTORED = "solve_lyapunov_factored stores no n x n matrix"
@@ -129,6 +133,5 @@ def _solve(
         options = replace(options, least_gain=0.5)
     result = run_gmres(operator, C, X0, options, **rest)
     if result.status in ENDINGS and result.cause is None:
-        ending = ENDINGS[result.status]
-        return replace(result, message=f"{ending} Raise restart and maxiter.{OTHER_SOLVERS}")
+        return replace(result, message=ENDINGS[result.status] + OTHER_SOLVERS)
     return result

@@ -214,8 +214,7 @@ class _Solver:
             if is_finite := bool(np.isfinite(h).all()):
                 projected.append(h)
             estimate = unit * projected.residual
-            trial = self._try(arnoldi, projected) if monitor.record_true else None
-            monitor.step(estimate, trial[1].norm if trial else math.nan)
+            monitor.step(estimate)
             step = Step(
                 number=arnoldi.steps,
                 estimate=estimate,
@@ -226,9 +225,12 @@ class _Solver:
                 halt=rule.halt(arnoldi.steps, monitor.steps),
             )
             if not rule.wants_check(step):
+                if monitor.record_true:
+                    with monitor.recording({self.A.tally}):
+                        monitor.true_history[-1] = self._try(arnoldi, projected)[1].norm
                 continue
 
-            X, end = trial or self._try(arnoldi, projected)
+            X, end = self._try(arnoldi, projected)
             monitor.check(end.norm)
             check = Check(step, self.current, end)
             if rule.accepts(check):

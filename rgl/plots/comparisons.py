@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._support import checks
 from .._support.legends import finished, literal
 from .._support.rows import labelled, numbers, sketch_changes
 from .figures import figure
@@ -18,15 +19,20 @@ from .runs import LINES, Run, draw, failures, remarked, replacements
 from .style import styles
 
 MOST_PANELS = 3  # side by side
+AXES = {"steps": "step $k$", "products": "products with A, in columns", "seconds": "seconds"}
 
 
-def bands(rows: pd.DataFrame, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+def bands(
+    rows: pd.DataFrame, ax: Axes | Sequence[Axes] | None = None, *, x: str = "steps"
+) -> Figure:
     """The median history over the seeds, in a band from the least to the most.
 
     There is a panel for each problem; `ax` may be one for each, or one for them all. The lines and
     markers are those of `convergence`, and the legend counts the runs that failed or changed Θ.
+    With "products" or "seconds" for `x`, a run's total is spread evenly over its steps.
     """
-    rows = labelled(rows, "history")
+    words = AXES[checks.one_of("x", x, tuple(AXES))]
+    rows = labelled(rows, "history", *[x] * (x != "steps"))
     problems = list(rows.problem.unique())
     axes = _panels(len(problems)) if ax is None else list(np.ravel(cast(Any, ax)))
     if len(axes) == 1 and len(problems) > 1:
@@ -42,12 +48,17 @@ def bands(rows: pd.DataFrame, ax: Axes | Sequence[Axes] | None = None) -> Figure
             runs, name = runs_of(own), literal(method)
             if len(problems) > 1 and (failures(runs) or replacements(runs)):
                 name = literal(f"{method}, on {problem}")  # one legend serves all the panels
-            if any(run.history is not None for run in runs):
-                draw(panel, name, runs, style[method])
+            steps = [
+                np.nan if run.history is None else max(len(run.history) - 1, 1) for run in runs
+            ]
+            costs = (own[x].astype(float) if x != "steps" else pd.Series(steps)) / steps
+            if costs.notna().any():
+                draw(panel, name, runs, style[method], costs.median())
             else:
-                panel.plot([], linestyle="", label=remarked(name, "no history", failures(runs)))
+                lack = "no history" if np.isnan(steps).all() else f"no {x}"
+                panel.plot([], linestyle="", label=remarked(name, lack, failures(runs)))
         panel.set_title(problem, parse_math=False, fontsize="medium")
-        panel.set_xlabel("step $k$")
+        panel.set_xlabel(words)
         if ax is not None or cast(Any, panel.get_subplotspec()).is_first_col():
             panel.set_ylabel("residual norm, over the first")
     return finished(axes, is_ours=ax is None)

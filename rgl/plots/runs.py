@@ -78,8 +78,8 @@ def remarked(name: str, *remarks: str) -> str:
     return f"{name} ({'; '.join(filter(None, remarks))})" if any(remarks) else name
 
 
-def draw(ax: Axes, name: str, runs: Sequence[Run], style: dict[str, Any]) -> None:
-    """The median of the runs, in a band from the least to the most.
+def draw(ax: Axes, name: str, runs: Sequence[Run], style: dict[str, Any], cost: float = 1) -> None:
+    """The median of the runs, in a band from the least to the most. A step is `cost` wide.
 
     A run that has ended keeps its last value, and the median ends once most have.
     """
@@ -96,32 +96,34 @@ def draw(ax: Axes, name: str, runs: Sequence[Run], style: dict[str, Any]) -> Non
         line["marker"] = ""  # its markers are to be true ones
     elif kind != "exact":
         line["markerfacecolor"] = "none"
-    ax.semilogy(median, label=label, gid=name, **line)
+    x = cost * np.arange(max(lengths))
+    ax.semilogy(x[: len(median)], median, label=label, gid=name, **line)
     if len(drawn) > 1:
         band = np.fmin.reduce(curves), np.fmax.reduce(curves)
-        ax.fill_between(range(max(lengths)), *band, color=style["color"], alpha=0.15, linewidth=0)
-    _mark(ax, label, drawn, style, everywhere=kind != "exact")
+        ax.fill_between(x, *band, color=style["color"], alpha=0.15, linewidth=0)
+    _mark(ax, label, drawn, style, cost, everywhere=kind != "exact")
     if kind != "exact" or label != name:
         explain(ax, kind)
 
 
 def _mark(
-    ax: Axes, label: str, runs: Sequence[Run], style: dict[str, Any], everywhere: bool
+    ax: Axes, label: str, runs: Sequence[Run], style: dict[str, Any], cost: float, everywhere: bool
 ) -> None:
     """The true residual at the end of each run, and its median where all have a checkpoint."""
-    points: list[tuple[int, float]] = []
-    failed: list[tuple[int, float]] = []
+    points: list[tuple[float, float]] = []
+    failed: list[tuple[float, float]] = []
     if everywhere:
         common = sorted(set.intersection(*(set(run.checkpoints) for run in runs)))
         common = [k for k in common if any(k < len(run.curve) - 1 for run in runs)]
         for k in common[:: len(common) // MOST_MARKS + 1]:
-            points.append((k, statistics.median(run.checkpoints[k] / run.unit for run in runs)))
+            middle = statistics.median(run.checkpoints[k] / run.unit for run in runs)
+            points.append((k * cost, middle))
     for run in runs:
         if (k := len(run.curve) - 1) in run.checkpoints:
-            end = k, run.checkpoints[k] / run.unit
+            end = k * cost, run.checkpoints[k] / run.unit
             (failed if run.is_solved is False else points).append(end)
             if everywhere:  # a faint line leads the eye from the end of the curve to the truth
-                ax.vlines(k, run.curve[-1], end[1], style["color"], ":", alpha=0.3, linewidth=0.8)
+                ax.vlines(*end, run.curve[-1], style["color"], ":", alpha=0.3, linewidth=0.8)
     own = {"color": style["color"], "linestyle": "none", "gid": "rgl-checkpoints"}
     if points:
         ax.plot(

@@ -41,6 +41,7 @@ class Monitor:
         self.checkpoints: dict[int, float] = {}
         self.minimised, self.sketch_changes = "exact", 0
         self.first_restart: int | None = None
+        self.recorded_products = 0
         self.stopwatch = clock.Stopwatch()
         self.bar: Any = None
 
@@ -68,6 +69,13 @@ class Monitor:
                 self.after_cycle(basis)
             finally:
                 clock.resume()
+
+    @contextmanager
+    def recording(self, tallies: set[Any]) -> Iterator[None]:
+        """Count the products in a step's true residual that is formed only to be recorded."""
+        self.recorded_products -= sum(tally.columns for tally in tallies)
+        yield
+        self.recorded_products += sum(tally.columns for tally in tallies)
 
     def minimises(self, kind: str) -> None:
         """Note what the norms that follow are. The whole history is as good as its worst part."""
@@ -97,6 +105,7 @@ class Monitor:
             "checkpoints": {k: x for k, x in self.checkpoints.items() if math.isfinite(x)},
             "sketch_changes": self.sketch_changes,
             "minimised": self.minimised,
+            "recorded_products": self.recorded_products,
             "first_restart": self.first_restart,
             "seconds": self.stopwatch.seconds,
         }

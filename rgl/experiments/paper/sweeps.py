@@ -160,7 +160,7 @@ class _Tasks:
         key = identity.digest(self.data, size and self.sketch)
         is_released = self.trusts_fingerprint and isinstance(self.shared["sketch"], str)
         labels = {name: value for name, value in self.labels.items() if name not in named}
-        return Task(named | _shown(labels), compute, key, named if is_released else None)
+        return Task(named | _shown(labels), compute, key, (named, None) if is_released else None)
 
 
 def _shown(values: Fields) -> Fields:

@@ -150,7 +150,9 @@ def _is_anothers(name: str, notebook: Path, output: Path) -> bool:
             is_shipped = (
                 notebook.parent == bundled("notebooks") and source.parent.name == "notebooks"
             )
-            return not (is_shipped or filecmp.cmp(source, notebook))  # any copy of rgl ships the same
+            return not (
+                is_shipped or filecmp.cmp(source, notebook)
+            )  # any copy of rgl ships the same
     return False
 
 

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -11,20 +11,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._compat.fields import released_label
 from ..._support import checks
 from ..._support.operators import as_operator, is_function
-from ..._support.runtime.files import expanded, visible
-from ...extras.io import read_matrix
+from ..._support.runtime.files import expanded
+from ...extras.preconditioners import NAMES
+from . import matrix_files
 from .identity import label
-from .judge import Problem
+from .problems import Lyapunov, checked
 
-COLUMNS = 8  # of the random B that a matrix gets, unless the grid has `s`
 OWN = ("rng", "X0")  # options that `compare` gives, and so no grid can
 
 
 class Value(NamedTuple):
     shown: Any  # in a row
     value: Any
+    once_shown: Any = None  # in the rows of a release
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,9 @@ def methods(given: Any) -> list[Entry]:
 
 
 def problems(given: Any) -> list[Entry]:
-    if isinstance(given, str | os.PathLike):
-        return _in_folder(expanded(given))
+    if _is_path(given):
+        found = matrix_files.in_folder(expanded(given)).items()
+        return [replace(_entry(name, name, build), is_optional=True) for name, build in found]
     entries = []
     for name, problem in _named("problems", given):
         try:
@@ -73,8 +76,24 @@ def grid(given: Any) -> dict[str, list[Value]]:
         if not values:
             raise ValueError(f"the grid has no values for {name!r}")
         values = [x.item() if isinstance(x, np.generic) else x for x in values]
-        found[name] = list(map(Value, _told_apart(map(label, values)), values))
+        shown = list(_told_apart(map(label, values)))
+        once = _told_apart(released_label(x, label(x)) for x in values)
+        found[name] = list(map(Value, shown, values, once))
     return found
+
+
+def preconditioners(given: Any) -> list[Value]:
+    if given is None:
+        return []
+    recipes = list(given) if isinstance(given, list | tuple) else [given]
+    for recipe in recipes:
+        if isinstance(recipe, str):
+            checks.one_of("M", recipe, NAMES)
+        elif recipe is not None and not is_function(recipe):
+            raise ValueError(f"M must be a name or a function of A, or a list, not {label(recipe)}")
+    if not recipes:
+        raise ValueError("M must not be an empty list")
+    return list(map(Value, _told_apart(map(label, recipes)), recipes))
 
 
 def seeds(given: Any) -> list[int]:
@@ -139,35 +158,24 @@ def _entry(what: str, name: str, function: Any, leading: tuple[str, ...] = ()) -
 def _builder(problem: Any) -> Callable[..., Any]:
     if is_function(problem):
         return problem  # type: ignore[no-any-return]
-    if isinstance(problem, tuple):
-        Problem.checked(problem)
+    if isinstance(problem, tuple) and len(problem) == 2 and all(map(_is_path, problem)):
+        return partial(matrix_files.from_pair, *map(_existing, problem))
+    if isinstance(problem, tuple | Lyapunov):
+        checked(problem)
         return lambda: problem
-    if isinstance(problem, str | os.PathLike):
-        if not (path := expanded(problem)).is_file():
-            raise ValueError(f"there is no file {problem}")
-        return partial(_from_file, path)
+    if _is_path(problem):
+        if (build := matrix_files.builder(_existing(problem))) is None:
+            raise ValueError(f"{problem} is a folder of several: give it as problems itself")
+        return build
     as_operator("A", problem)
-    return partial(_with_random_B, problem)
+    return partial(matrix_files.with_random_B, problem)
 
 
-def _with_random_B(A: Any, rng: np.random.Generator, s: int = COLUMNS) -> tuple[Any, np.ndarray]:
-    return A, rng.standard_normal((np.shape(A)[0], checks.whole_number("s", s, 1)))
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
 
 
-def _from_file(path: Path, rng: np.random.Generator, s: int = COLUMNS) -> tuple[Any, np.ndarray]:
-    return _with_random_B(read_matrix(path, square=True), rng, s)
-
-
-def _in_folder(folder: Path) -> list[Entry]:
-    if not folder.is_dir():
-        raise ValueError(f"problems must be a dict or a folder, and there is no folder {folder}")
-    files = [path for path in visible(folder, "*") if path.is_file()]
-    if not files:
-        raise ValueError(f"the folder {folder} has no files")
-    stems = Counter(path.stem for path in files)
-    names = (path.stem if stems[path.stem] == 1 else path.name for path in files)
-    takes = frozenset({"rng", "s"})
-    return [
-        Entry(name, partial(_from_file, path), takes, frozenset(), is_optional=True)
-        for name, path in zip(names, files, strict=True)
-    ]
+def _existing(name: Any) -> Path:
+    if not (path := expanded(name)).exists():
+        raise ValueError(f"there is no file {name}")
+    return path

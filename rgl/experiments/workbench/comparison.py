@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,11 @@ from ..._support.runtime.diagnostics import warn
 from ..._support.runtime.files import StrPath
 from . import arguments, identity, loop
 from .arguments import Entry, Value
-from .judge import Call, Problem, failure
+from .judge import Call, own
 from .loop import Group, Task
-from .store import BEFORE, OURS, Fields, as_comparison
-from .workers import packed
+from .payloads import packed
+from .problems import checked
+from .store import BEFORE, OURS, Fields, as_comparison, failure
 
 Choice = dict[str, Value]  # one value for each of some options
 
@@ -32,6 +35,7 @@ def compare(
     rtol: float = 1e-8,
     store: StrPath = "",
     executor: Executor | None = None,
+    M: Any = None,
 ) -> pd.DataFrame:
     """Run each method on each problem, and return a row for each run.
 
@@ -42,10 +46,11 @@ def compare(
     Parameters
     ----------
     methods
-        Functions ``f(A, B, ...)``, which return a Result, X, (X, history) or SciPy's (x, info).
+        Functions ``f(A, B, ...)``, which return a Result, X, (X, history) or SciPy's (x, info);
+        or (X, dict), with `history`, `products`, and columns of its own.
     problems
-        Functions that return (A, B) or (A, B, X0); such tuples; or matrices or their files, which
-        get a random B of `s` columns, by default 8. Or a folder of matrix files.
+        (A, B), (A, B, X0) or `Lyapunov(A, B)`; functions that return one; pairs of files; or
+        matrices or their files, which get a random B of `s` columns, by default 8. Or a folder.
     grid
         The values of each option. Every combination is run.
     seeds
@@ -55,6 +60,9 @@ def compare(
         values make another row. A change in an installed library is not seen.
     executor
         Any `concurrent.futures.Executor`. Each row then runs on one core.
+    M
+        A preconditioner's name, a function of A that builds one, or a list of these. It is built
+        once for each problem, and each method that names `M` gets it, for ``M @ X`` or ``M(X)``.
     """
     if not isinstance(executor, Executor | None):
         raise ValueError("executor must be an Executor, such as Dask's client.get_executor()")
@@ -64,8 +72,9 @@ def compare(
         arguments.grid(grid),
         arguments.seeds(seeds),
         checks.tolerance("rtol", rtol),
+        arguments.preconditioners(M),
     )
-    plan.identify(bool(store), must_travel=not isinstance(executor, ThreadPoolExecutor | None))
+    plan.identify(bool(store), executor)
     rows = loop.run(plan.groups(), store, plan.count(), executor, plan.layout)
     _warn_of([row for row in rows if row["status"] == "error"], len(rows), "ended in an error")
     _warn_of([row for row in rows if row.get("warned")], len(rows), "gave a warning")
@@ -86,27 +95,39 @@ class _Plan:
         grid: dict[str, list[Value]],
         seeds: list[int],
         rtol: float,
+        preconditioners: list[Value],
     ) -> None:
+        self.builds_M = bool(preconditioners)
+        if preconditioners and "M" in grid:
+            raise ValueError("M is given both as an argument and in the grid")
+        if without := [x.name for x in methods if preconditioners and "M" not in x.takes]:
+            names = ", ".join(map(repr, without))
+            warn(UserWarning(f"M is not given to a method that has no such option: {names}"))
+        if any("M" in method.takes for method in methods) and preconditioners:
+            grid = grid | {"M": preconditioners}
+            problems = [replace(x, takes=x.takes - {"M"}) for x in problems]
         arguments.check_options(methods, problems, grid)
         for value in grid.get("rtol", []):
             checks.tolerance("rtol", value.value)
         self.methods, self.problems, self.grid = methods, problems, grid
         self.seeds, self.rtol = seeds, rtol
         self.digests: dict[Any, str | None] = {}  # of each method, and of each value in the grid
-        self.has_store = self.must_travel = False
+        self.has_store = self.must_travel = self.has_threads = False
+        self.rebuilt: set[Any] = set()  # functions that hold something which a builder has changed
         # An option with the name of one of the row's own columns gets another.
         self.column = {x: f"{x}_option" if x in {*BEFORE, *OURS} else x for x in grid}
         of_problems = [self.column[x] for x in grid if any(x in p.takes for p in problems)]
         self.layout = {"columns": [*BEFORE, *self.column.values()], "problem_options": of_problems}
 
-    def identify(self, has_store: bool, must_travel: bool) -> None:
+    def identify(self, has_store: bool, executor: Executor | None) -> None:
         """Before any method runs, since running may change what one has captured."""
-        self.has_store, self.must_travel = has_store, must_travel
+        self.has_store, self.has_threads = has_store, isinstance(executor, ThreadPoolExecutor)
+        self.must_travel = executor is not None and not self.has_threads
         for method in self.methods:
             self.digests[method.name] = self._digest(f"method {method.name!r}", method.function)
         for name, values in self.grid.items():
             if any(name in method.takes for method in self.methods):
-                for shown, value in values:
+                for shown, value, _ in values:
                     self.digests[name, shown] = self._digest(f"{name} = {shown}", value)
 
     def count(self) -> int:
@@ -136,7 +157,8 @@ class _Plan:
 
     def _options(self, entry: Entry, choice: Choice) -> Fields:
         options = {"rtol": self.rtol} | {name: x.value for name, x in choice.items()}
-        return {name: value for name, value in options.items() if name in entry.takes}
+        takes = entry.takes - {"M"} if self.builds_M else entry.takes
+        return {name: value for name, value in options.items() if name in takes}
 
     def _parameters(self, problem: Entry, method: Entry, choice: Choice, seed: Any) -> Fields:
         shown = {self.column[name]: value.shown for name, value in choice.items()}
@@ -146,30 +168,48 @@ class _Plan:
         options = self._options(entry, of_problem)
         if "rng" in entry.takes:  # a stream of its own, so that no seed's Θ repeats B's numbers
             options["rng"] = np.random.default_rng(0).spawn(1)[0]
+        before = self._states()
         try:
-            problem = Problem.checked(entry.function(**options))
+            problem = checked(entry.function(**own(options)))
         except Exception as error:
             return None, self._failed(entry, of_problem, error)
-        parts = problem.A, problem.B, problem.X0
-        data = self._digest(f"problem {entry.name!r}", parts, is_needed=self.has_store)
+        after = self._states()
+        self.rebuilt |= {name for name in after if after[name] != before[name]}
+        digests = self.digests | {x: after[x] or secrets.token_hex() for x in self.rebuilt}
+        if self.has_threads:
+            problem = problem.for_threads()
+            problem.is_shared |= bool(self.rebuilt)
+        data = self._digest(f"problem {entry.name!r}", problem.data, is_needed=self.has_store)
         sizes = dict(zip("ns", problem.system.B.shape, strict=True))
 
         tasks = []
         for method, choice, seed in self._runs(of_problem):
             starts = "X0" in method.takes, "X0" in method.needs
             facts = self._facts(of_problem, method, choice) | {"data_mark": identity.mark(data)}
-            call = Call(method.function, self._options(method, choice), seed, *starts, facts)
-            values = [self.digests.get((name, x.shown)) for name, x in sorted(choice.items())]
-            key = identity.digest(data, self.digests[method.name], facts["rtol"], *values)
-            tasks.append(Task(self._parameters(entry, method, choice, seed) | sizes, call, key))
+            M = choice["M"][:2] if self.builds_M and "M" in choice else None
+            call = Call(method.function, self._options(method, choice), seed, *starts, facts, M)
+            values = [digests.get((name, x.shown)) for name, x in sorted(choice.items())]
+            values += ["built"] * bool(M)
+            key = identity.digest(data, digests[method.name], facts["rtol"], *values)
+            parameters = self._parameters(entry, method, choice, seed) | sizes
+            once = parameters | {self.column[k]: x.once_shown or x.shown for k, x in choice.items()}
+            tasks.append(Task(parameters, call, key, None if once == parameters else (once, key)))
         return problem, tasks
+
+    def _states(self) -> dict[Any, str | None]:
+        """The digests of the functions as they are now, where a change would matter."""
+        if not (self.has_store or self.has_threads):
+            return {}
+        now: dict[Any, Any] = {method.name: method.function for method in self.methods}
+        for name, values in self.grid.items():
+            now |= {(name, x.shown): x.value for x in values if callable(x.value)}
+        return {name: identity.digest_if_any(x) for name, x in now.items() if name in self.digests}
 
     def _failed(self, entry: Entry, of_problem: Choice, error: Exception) -> list[Task]:
         if entry.is_optional:
             warn(UserWarning(f"passed over the file {entry.name!r}: {error}"))
             return []
-        result = failure(error)
-        result["notes"] = f"The problem could not be built. {result['notes']}"
+        result = failure(error, "The problem could not be built.")
         return [
             Task(self._parameters(entry, *run), result | self._facts(of_problem, *run[:2]))
             for run in self._runs(of_problem)

@@ -1,22 +1,25 @@
 """Telling data and functions apart, so that a store never gives a stale row.
 
+A value has a digest only if all that it is made of can be read. A library's code stands for
+itself by its name. The user's is followed, through all that it holds or looks up. Whatever is
+neither is `Opaque`.
+
 A pickle would not do. That of a function holds the name of its notebook cell, which changes with
 every kernel; and of a function from the user's own module, it holds nothing but the name.
 """
 
 import _thread
-import dis
+import dataclasses
 import hashlib
 import io
 import secrets
-import site
 import sys
-import sysconfig
+from collections import Counter, OrderedDict
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import cache, partial
+from enum import Enum
+from functools import lru_cache, partial, reduce
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -26,18 +29,36 @@ from ..._compat import lasting_name
 from ..._support.operators import Tally
 from ..._support.runtime.diagnostics import warn
 from ...sketches import name_of
+from . import lookups
+from .libraries import is_library, is_library_named
 
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-WITHOUT_VALUE = (io.IOBase, _thread.LockType, _thread.RLock, Tally)  # no result depends on these
+WITHOUT_VALUE = (_thread.LockType, _thread.RLock, Tally)  # no result depends on these
+CACHED = type(lru_cache(print))
+NUMBAS_USUAL = {"nopython", "nogil", "boundscheck"}  # options that change no result
+# What Python keeps for itself in a class or a module.
+BOOKKEEPING = frozenset(
+    f"__{name}__"
+    for name in (
+        "abstractmethods", "annotate", "annotate_func", "annotations", "annotations_cache",
+        "builtins", "cached", "classdictcell", "dataclass_fields", "dataclass_params", "dict",
+        "doc", "file", "firstlineno", "loader", "match_args", "module", "orig_bases", "package",
+        "parameters", "path", "slotnames", "slots", "spec", "static_attributes", "type_params",
+        "warningregistry", "weakref",
+    )
+)  # fmt: skip
 
 
 class Opaque(Exception):
-    """A value whose contents cannot be seen."""
+    """A value whose contents cannot be seen. Its text names it."""
 
 
-def digest(*values: Any) -> str:
-    """The same in every process, for the same data, code and captured values."""
-    return _Walk().digest(values)
+def digest(*values: Any, is_strict: bool = True) -> str:
+    """The same in every process, for the same data, code and captured values.
+
+    If it is not strict, it passes over what is opaque.
+    """
+    return _Walk(is_strict).digest(values)
 
 
 def key(what: str, value: Any) -> str:
@@ -52,7 +73,7 @@ def key(what: str, value: Any) -> str:
 def digest_if_any(value: Any) -> str | None:
     try:
         return digest(value)
-    except Exception:  # the user's objects may resist in any way, and only a store needs it
+    except Opaque:
         return None
 
 
@@ -64,6 +85,8 @@ def mark(*digests: str | None) -> str | None:
 def label(value: Any) -> Any:
     """What stands for an option's value in a row."""
     value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Enum):
+        return label(value.value) if isinstance(value, int | float | str) else str(value)
     if isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, Path):
@@ -73,13 +96,17 @@ def label(value: Any) -> Any:
     if isinstance(value, partial):
         fixed = [*map(label, value.args), *(f"{k}={label(x)}" for k, x in value.keywords.items())]
         return f"{name_of(value)}({', '.join(map(str, fixed))})"
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        fields = [f"{x.name}={label(getattr(value, x.name))}" for x in dataclasses.fields(value)]
+        return f"{name_of(value)}({', '.join(fields)})"
     if isinstance(value, tuple | list):
         return f"({', '.join(str(label(item)) for item in value)})"
     return repr(value) if isinstance(value, (*PLAIN, dict)) else name_of(value)
 
 
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, is_strict: bool) -> None:
+        self.is_strict = is_strict
         self.known: dict[int, tuple[Any, str]] = {}  # with the value, so that no id is reused
 
     def digest(self, value: Any) -> str:
@@ -87,124 +114,141 @@ class _Walk:
             return repr(value)
         if id(value) not in self.known:
             self.known[id(value)] = value, "itself"  # for a value that leads back to itself
-            parts = [_name_of_type(type(value)), *map(self.digest, self._parts(value))]
+            try:
+                parts = [_name_of_type(value), *map(self.digest, _parts(value, self))]
+            except Exception as error:  # the user's objects may resist in any way
+                if self.is_strict:
+                    raise _as_opaque(error, value) from None
+                parts = []
             self.known[id(value)] = value, hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
         return self.known[id(value)][1]
 
-    def _parts(self, value: Any) -> Any:
-        if type(value) is np.ndarray and not value.dtype.hasobject:
-            entries = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
-            return str(value.dtype), value.shape, hashlib.sha256(entries.data).hexdigest()
-        if sp.issparse(value):  # its flags change as it is used
-            entries = value if value.format == "csr" else value.tocsr()
-            return value.shape, entries.indptr, entries.indices, entries.data
-        if type(value) in (list, tuple):
-            return value
-        if isinstance(value, dict):
-            return [*value.items()]
-        if isinstance(value, set | frozenset):
-            return sorted(map(self.digest, value))
-        if isinstance(value, WITHOUT_VALUE):
-            return ()
-        is_code = isinstance(value, ModuleType | CodeType) or callable(value)
-        return (is_code and _of_code(value)) or _of_object(value)
+
+def _as_opaque(error: Exception, value: Any) -> Opaque:
+    if isinstance(error, RecursionError):
+        return Opaque("a chain of some hundreds of objects")
+    return error if isinstance(error, Opaque) else Opaque(f"a {type(value).__name__}")
 
 
-def _name_of_type(kind: type) -> str:
-    return lasting_name(kind.__module__, kind.__name__)[1]
+def _name_of_type(value: Any) -> str:
+    kind = ModuleType if isinstance(value, lookups.Named) else type(value)
+    return "ndarray" if kind is np.memmap else lasting_name(kind.__module__, kind.__name__)[1]
+
+
+def _parts(value: Any, walk: _Walk) -> Any:
+    """All that it is made of. A subclass may hold more than its base, so types must match."""
+    kind = type(value)
+    if kind in (np.ndarray, np.matrix, np.memmap) and not value.dtype.hasobject:
+        entries = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
+        return str(value.dtype), value.shape, hashlib.sha256(entries.data).hexdigest()
+    if sp.issparse(value) and _is_librarys(kind):  # its flags change as it is used
+        entries = value if value.format == "csr" else value.tocsr()
+        return value.shape, entries.indptr, entries.indices, entries.data
+    if kind in (list, tuple):
+        return value
+    if kind in (dict, OrderedDict, Counter):
+        return [*value.items()]
+    if kind in (set, frozenset):
+        return sorted(map(walk.digest, value))
+    if isinstance(value, WITHOUT_VALUE) or (isinstance(value, io.IOBase) and _is_sink(value)):
+        return ()
+    if isinstance(value, FunctionType):
+        return _of_function(value, walk.is_strict)
+    return _of_code(value) or _of_object(value)
+
+
+def _is_sink(stream: io.IOBase) -> bool:
+    return stream.closed or not stream.readable() or stream in (sys.stdout, sys.stderr)
+
+
+def _is_librarys(thing: Any) -> bool:
+    """Does a library have this very class or function, under its name?"""
+    module, path = sys.modules.get(thing.__module__), thing.__qualname__.split(".")
+    is_there = reduce(lambda home, name: getattr(home, name, None), path, module) is thing
+    is_compiled = isinstance(thing, type) and not thing.__flags__ & lookups.MUTABLE_TYPE
+    return is_library_named(thing.__module__) and (is_there or is_compiled)
+
+
+def _of_function(function: FunctionType, is_strict: bool) -> Any:
+    captured = list(lookups.captured(function))
+    own = function.__defaults__, function.__kwdefaults__, vars(function)
+    if is_library(function.__globals__):
+        name = lasting_name(function.__module__, function.__qualname__)
+        if "<locals>" not in function.__code__.co_qualname:
+            return *name, None
+        return *name, captured + [own[:2]] * any(own[:2])  # the library made it for the user
+    if is_strict and (name := lookups.dynamic_name(function)):
+        raise Opaque(f"a use of {name} in {function.__name__}")
+    return function.__code__, own, captured, lookups.looked_up(function)
 
 
 def _of_code(value: Any) -> Any:
-    """Code is followed as far as it is the user's. None for an object that is merely callable."""
+    """None for a value that is no code."""
+    if isinstance(value, lookups.Named):
+        return [lasting_name(value.name)[0]]
     if isinstance(value, ModuleType):
-        return [lasting_name(value.__name__)[0]]
+        if is_library(vars(value)):
+            return [lasting_name(value.__name__)[0]]
+        _require_source(value.__name__)
+        if value.__name__ == "__main__":
+            raise Opaque("the module __main__")
+        return [_members(value)]
     if isinstance(value, CodeType):
         arguments = value.co_varnames, value.co_argcount, value.co_kwonlyargcount
         return value.co_code, value.co_exceptiontable, value.co_consts, value.co_names, arguments
     if isinstance(value, MethodType):
         return value.__func__, value.__self__
     if isinstance(value, type):
-        name = lasting_name(value.__module__, value.__qualname__)
-        return name if _is_library(value.__module__) else (value.__bases__, _members(value))
-    if isinstance(value, FunctionType):
-        captured = list(_captured(value))
-        if _is_library(value.__globals__.get("__name__")):
-            is_made_anew = "<locals>" in value.__code__.co_qualname
-            name = lasting_name(value.__module__, value.__qualname__)
-            return *name, captured if is_made_anew else None
-        own = value.__defaults__, value.__kwdefaults__, vars(value)
-        return value.__code__, own, captured, _globals(value)
-    inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)  # Numba, a cache
-    return [inner] if isinstance(inner, FunctionType) else None
+        if _is_librarys(value):
+            return lasting_name(value.__module__, value.__qualname__)
+        _require_source(value.__module__)
+        return value.__bases__, _members(value), *[type(value)] * (not _is_librarys(type(value)))
+    if isinstance(value, staticmethod | classmethod):
+        return [value.__func__]
+    if isinstance(value, property):
+        return [value.fget, *filter(None, [value.fset])]
+    if isinstance(value, CACHED):
+        return [value.__wrapped__]
+    if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
+        options = getattr(value, "targetoptions", {}).items()
+        return [value.__wrapped__, *sorted(x for x in options if x[0] not in NUMBAS_USUAL)]
+    return None
+
+
+def _require_source(module: str | None) -> None:
+    file = getattr(sys.modules.get(module or ""), "__file__", None) or ".py"
+    if file.endswith((".so", ".pyd")) and not is_library_named(module):
+        raise Opaque(f"code from the compiled module {module}")
 
 
 def _of_object(value: Any) -> Any:
     """What pickle would make it again from."""
-    if isinstance(value, staticmethod | classmethod):
-        return [value.__func__]
-    if isinstance(value, property):
-        return [value.fget]
-    if isinstance(value, np.ufunc):
+    if isinstance(value, np.ufunc):  # one from `frompyfunc` hides the function that it calls
+        homes = sys.modules["numpy"], sys.modules.get("scipy.special")
+        if not any(getattr(home, value.__name__, None) is value for home in homes):
+            raise Opaque(f"the ufunc {value.__name__}")
         return [value.__name__]
-    try:
-        reduced = value.__reduce_ex__(4)
-    except Exception:  # it may object in any way
-        raise Opaque(f"a {type(value).__name__}") from None
-    if isinstance(reduced, str):
-        return [getattr(value, "__module__", ""), reduced]
-    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+    if isinstance(value, BuiltinFunctionType) and value in lookups.DYNAMIC.values():
+        raise Opaque(f"the function {value.__name__}")
+    kind, reduced = type(value), value.__reduce_ex__(4)
+    # The user's own way to pickle may leave things out.
+    users = (base for base in kind.__mro__ if not _is_librarys(base))
+    is_custom = any({"__reduce__", "__reduce_ex__", "__getstate__"} & vars(x).keys() for x in users)
+    rest = [kind, object.__getstate__(value)] if is_custom else []
+    if isinstance(reduced, str):  # only a name
+        _require_source(module := getattr(value, "__module__", ""))
+        if module and not is_custom and not is_library_named(module):
+            raise Opaque(f"{reduced}, a {kind.__name__}")
+        return [module, reduced, *rest]
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced] + rest
 
 
-def _members(kind: type) -> dict[str, Any]:
-    """Its methods and constants, without what Python keeps there for itself."""
-    return {
-        name: member
-        for name, member in vars(kind).items()
-        if isinstance(member, FunctionType) or not name.startswith(("__", "_abc"))
-        if not name.startswith("__annotate")
-    }
-
-
-def _captured(function: FunctionType) -> Iterator[Any]:
-    for cell in function.__closure__ or ():
-        with suppress(ValueError):  # the variable has no value yet
-            yield cell.cell_contents
-
-
-def _globals(function: FunctionType) -> list[Any]:
-    """Those that it reads, and what it may take from the user's own modules."""
-    steps = list(_instructions(function.__code__))
-    read = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
-    found = [function.__globals__[name] for name in read if name in function.__globals__]
-    modules = [*found, *_captured(function)]
-    names = sorted({step.argval for step in steps if step.opcode in dis.hasname})
-    seen: set[str] = set()
-    for module in modules:  # which grows, as the modules of a package are found
-        if isinstance(module, ModuleType) and module.__name__ not in seen:
-            seen.add(module.__name__)
-            members = [vars(module)[name] for name in names if name in vars(module)]
-            found += [] if _is_library(module.__name__) else members
-            modules += members
-    return found
-
-
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _instructions(constant)
-
-
-def _is_library(module: str | None) -> bool:
-    """`rgl.textbook` is none, since it is there to be changed."""
-    top = (module or "__main__").partition(".")[0]
-    if top in ("rgl", "__main__"):
-        return top == "rgl" and module != "rgl.textbook"
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
-    return top in sys.stdlib_module_names or (file is not None and _is_installed(file))
-
-
-@cache
-def _is_installed(file: str) -> bool:
-    folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")]
-    return any(Path(file).is_relative_to(folder) for folder in folders)
+def _members(holder: type | ModuleType) -> dict[str, Any]:
+    """Its functions and values, without what Python keeps there for itself."""
+    members = {x: member for x, member in vars(holder).items() if x not in BOOKKEEPING}
+    for name in "__hash__", "_abc_impl":
+        if not callable(members.get(name)):
+            members.pop(name, None)
+    if "_field_defaults" in members:  # a named tuple, whose fields say all that this would
+        members.pop("__new__", None)
+    return members

@@ -1,44 +1,30 @@
 """One row of `compare`: call the method, and judge what it returns by the true residual."""
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from ..._support import checks
 from ..._support.operators import copied
 from ..._support.runtime import diagnostics
 from ..._support.runtime.clock import Stopwatch
-from ..._support.team import Team
-from ...gmres.system import System
 from ...plots.runs import Run
 from ...result import AGREEMENT, NOISE, ConvergenceWarning, Result, Status, relative
-from .store import Fields, outcome
+from .identity import label
+from .problems import FORMS, Problem
+from .store import Fields, failure, outcome
 
-FORMS = "a Result, X, (X, history) or (x, info)"
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A, B and X0 as the user made them, and as they were checked."""
-
-    A: Any
-    B: Any
-    X0: Any
-    system: System
-
-    @classmethod
-    def checked(cls, given: Any) -> "Problem":
-        if not isinstance(given, tuple | list) or len(given) not in (2, 3):
-            raise ValueError(f"a problem must be (A, B) or (A, B, X0), not {type(given).__name__}")
-        A, B, X0 = (*given, None)[:3]
-        return cls(A, B, X0, System.checked(A, B, X0))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Problem.checked, ((self.A, self.B, self.X0),)
+OVER_THE_FIRST = (
+    "It met rtol times its first residual, which is how rgl.textbook stops; "
+    "compare asks for rtol times the norm of B."
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +37,7 @@ class Call:
     takes_X0: bool
     needs_X0: bool
     facts: Fields  # that its row is to have, with `rtol`
+    M: tuple[Any, Any] | None = None  # the label of a preconditioner, and how to build it
 
     def __call__(self, problem: Problem) -> Fields:
         """An exception ends this row alone."""
@@ -61,7 +48,9 @@ class Call:
 
     def _judged(self, problem: Problem) -> Fields:
         A, B = copied(problem.A), copied(problem.B)
-        options, notes = {name: copied(value) for name, value in self.options.items()}, []
+        (method, options), notes = own((self.method, self.options)), []
+        if self.M is not None:
+            options["M"] = problem.preconditioner(*self.M)
         if self.seed is not None:
             options["rng"] = np.random.default_rng(self.seed)
         if problem.X0 is not None and self.takes_X0:
@@ -69,10 +58,10 @@ class Call:
         elif problem.X0 is not None:
             notes.append("It was not given the problem's X0.")
         elif self.needs_X0:
-            options["X0"] = np.zeros(problem.system.shape, problem.system.dtype)
+            options["X0"] = problem.zero
 
         with diagnostics.collected() as warned, Stopwatch() as stopwatch:
-            returned = self.method(A, B, **options)
+            returned = method(A, B, **options)
             seconds = stopwatch.seconds
         row = self._row(problem, returned)
         notes += row.get("notes", [])
@@ -82,12 +71,14 @@ class Call:
 
     def _row(self, problem: Problem, returned: Any) -> Fields:
         """What the method tells, as far as the true residual bears it out."""
-        (X, told), system, rtol = _read(returned), problem.system, self.facts["rtol"]
-        norm, norm_B = _residual_norm(system, X), Team().norm(system.B)
-        is_borne_out = isinstance(returned, Result) and _agree(returned.residual, norm, norm_B)
+        (X, told), rtol = _read(returned), self.facts["rtol"]
+        norm, norm_B = problem.residual(X), problem.size
+        has_start = self.takes_X0 and problem.X0 is not None
+        first = problem.residual(problem.X0) if has_start else norm_B
+        is_borne_out = isinstance(returned, Result) and _agree(returned, norm, norm_B)
+        if isinstance(returned, Result) and not is_borne_out:
+            problem.check_kind(X, returned.residual)
         if told.get("history") and not (is_borne_out and told["history_kind"] != "reported"):
-            has_start = self.takes_X0 and problem.X0 is not None
-            first = _residual_norm(system, problem.X0) if has_start else norm_B
             ends = {0: first, len(told["history"]) - 1: norm}
             told |= {"history_kind": "reported", "checkpoints": _pairs(ends)}
 
@@ -96,18 +87,32 @@ class Call:
         is_honest = is_borne_out or residual <= own_rtol
         if claim == Status.CONVERGED.value and residual > rtol and is_honest:
             claim, told["notes"] = None, [*told["notes"], "It met its own, looser tolerance."]
+        if rtol * norm_B < norm <= rtol * first:
+            told["notes"] = [*told.get("notes", []), OVER_THE_FIRST]
         status = _status(residual, rtol, claim)
         judged = {"status": status, "outcome": outcome(status, residual, rtol)}
         return told | judged | {"relative_residual": _finite(residual)}
 
 
-def _agree(told: float, found: float, norm_B: float) -> bool:
+def _agree(told: Result, found: float, norm_B: float) -> bool:
     """A wrapper may return the Result of another system than the one that it was given."""
-    return math.isclose(told, found, rel_tol=AGREEMENT, abs_tol=NOISE * norm_B)
+    share = 0.5 if told.residual_is_estimate else AGREEMENT
+    return math.isclose(told.residual, found, rel_tol=share, abs_tol=NOISE * norm_B)
 
 
-def failure(error: Exception) -> Fields:
-    return {"status": "error", "outcome": "error", "notes": f"{type(error).__name__}: {error}"}
+def own(value: Any) -> Any:
+    """A copy that one run may change, at any depth. Functions and operators are shared."""
+    if type(value) in (tuple, list):
+        return type(value)(map(own, value))
+    if type(value) is dict:
+        return {name: own(item) for name, item in value.items()}
+    if type(value) is partial:
+        return partial(own(value.func), *own(value.args), **own(value.keywords))
+    if callable(value) or hasattr(value, "shape"):
+        return copied(value)
+    with suppress(Exception):  # such as a lock or a communicator, which has to be shared
+        return copy.deepcopy(value)
+    return value
 
 
 def _read(returned: Any) -> tuple[Any, Fields]:
@@ -117,7 +122,7 @@ def _read(returned: Any) -> tuple[Any, Fields]:
         return returned.X, {
             "status": returned.status.value,
             "iterations": returned.iterations,
-            "products": returned.products,
+            "products": returned.products and returned.products - returned.recorded_products,
             "history": _numbers(run.history),
             "history_kind": run.kind,
             "checkpoints": _pairs(run.checkpoints),
@@ -130,22 +135,25 @@ def _read(returned: Any) -> tuple[Any, Fields]:
     if len(returned) == 2 and isinstance(info := returned[1], Integral):
         status = Status.CONVERGED.value if info == 0 else None
         return returned[0], {"status": status, "notes": [f"info = {info}."] * bool(info)}
-    if len(returned) == 2 and np.ndim(history := returned[1]) == 1:
-        return returned[0], {"iterations": max(len(history) - 1, 0), "history": _numbers(history)}
+    if len(returned) == 2 and isinstance(returned[1], Mapping):
+        return returned[0], _told(dict(returned[1]))
+    if len(returned) == 2 and np.ndim(returned[1]) == 1:
+        return returned[0], _told({"history": returned[1]})
     raise ValueError(f"a method must return {FORMS}, not this tuple of {len(returned)}")
 
 
-def _residual_norm(system: System, X: Any) -> float:
-    X = np.asarray(X.toarray() if sp.issparse(X) else X)
-    if X.dtype.kind not in "biufc":
-        raise ValueError(f"a method must return {FORMS}")
-    if (X[:, None] if X.ndim == 1 else X).shape != system.B.shape:
-        raise ValueError(f"X has shape {X.shape}, but B has shape {system.shape}")
-    if not np.isfinite(X).all():
-        return math.nan
-    with np.errstate(all="ignore"):
-        R = system.B - system.A @ X.reshape(system.B.shape)
-        return Team().norm(R)
+def _told(given: dict[Any, Any]) -> Fields:
+    """Its history and counts; all else is a column of its own."""
+    told: Fields = {}
+    if (history := given.pop("history", None)) is not None:
+        if np.ndim(history) != 1:
+            raise ValueError("history must be a sequence of residual norms, one for each step")
+        told = {"iterations": max(len(history) - 1, 0), "history": _numbers(history)}
+    for name in "iterations", "products":
+        if (count := given.pop(name, None)) is not None:
+            told[name] = checks.whole_number(name, count)
+    rest = {str(name): None if x is None else label(x) for name, x in given.items()}
+    return told | ({"own": rest} if rest else {})
 
 
 def _status(residual: float, rtol: float, told: str | None) -> str:

@@ -1,7 +1,7 @@
 """The one loop of all experiments: find each row in the store, or compute it and store it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,8 +10,9 @@ from ..._support.runtime import diagnostics
 from ..._support.runtime.files import StrPath
 from ..._support.runtime.notice import is_batch_notebook, is_watched, progress_bar
 from .machine import hardware, versions
+from .payloads import Payload
 from .store import Fields, Store
-from .workers import Payload, Pool
+from .workers import Pool
 
 QUIET_SECONDS = 2  # a run that ends sooner shows no progress bar
 LOGGED_SECONDS = 10  # between two states of a bar that goes to a file
@@ -24,7 +25,7 @@ class Task:
     parameters: Fields
     compute: Callable[[Any], Fields] | Fields  # the result from the problem; or what stands for it
     key: str | None = None  # a digest of the data and code that the parameters only name
-    released: Fields | None = None  # the parameters under which a release stored it, with no key
+    released: tuple[Fields, str | None] | None = None  # the parameters and key that it once had
 
 
 Group = tuple[Any, Sequence[Task]]  # a problem, and its rows
@@ -60,7 +61,7 @@ def run(
                 continue
             result = kept.result(task.parameters, task.key)
             if result is None and task.released is not None:
-                result = kept.result(task.released, None)
+                result = kept.result(*task.released)
             rows.append(task.parameters | (result or {}))
             if result is not None:
                 bar.total -= 1  # so that the time left is judged by rows that take time
@@ -74,6 +75,8 @@ def run(
     with progress_bar(disable=is_batch_notebook(), **options) as bar, Pool(executor) as pool:
         for group in groups:
             start(*group)
+            if isinstance(executor, ThreadPoolExecutor) and getattr(group[0], "is_shared", False):
+                pool.finish()
             del group  # before the next problem is built
     return rows
 

@@ -7,6 +7,7 @@ import hashlib
 import itertools
 import json
 import math
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from ..._support.runtime.files import StrPath, atomic, bundled, expanded, visibl
 from ...result import NEAR, Status
 
 FORMAT, VERSION = "rgl-row", 1
+PARTS = "parameters", "result", "hardware", "versions"
 HASH_DIGITS = 16
 BEFORE = ("problem", "method")  # the columns before the options, and those after them
 AFTER = (
@@ -35,6 +37,8 @@ def read_row(path: Path) -> Fields:
     try:
         record: Fields = json.loads(path.read_bytes())
         known, version = record["format"] == FORMAT, record["version"]
+        known &= version != VERSION or all(isinstance(record[x], dict) for x in PARTS)
+        known &= "layout" not in record or "position" in record
     except (ValueError, KeyError, TypeError):
         known = False
     if not known:
@@ -49,6 +53,8 @@ class Store:
 
     def __init__(self, folder: StrPath) -> None:
         """With "" for the folder, nothing is kept."""
+        if folder and not isinstance(folder, str | os.PathLike):
+            raise ValueError(f'store must be the path of a folder, such as "rows", not {folder!r}')
         self.folder = expanded(folder) if folder else None
         if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"store must be a folder, but {folder} is a file")
@@ -74,9 +80,19 @@ class Store:
         words = "{problem!s:.40}-n{n}-s{s}-{method!s:.40}".format_map(record["parameters"])
         name = re.sub(r"[^\w-]", "_", words, flags=re.ASCII)
         path = self.folder / f"{name}-{_hash(record['parameters'], record.get('key'))}.json"
-        text = json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1)
+        text = json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1, default=_plain)
         with atomic(path) as stream:
             stream.write(text.encode() + b"\n")
+
+
+def _plain(value: Any) -> Any:
+    """One of NumPy's numbers, as Python's."""
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def failure(error: BaseException, cause: str = "") -> Fields:
+    notes = f"{cause} {type(error).__name__}: {error}".strip()
+    return {"status": "error", "outcome": "error", "notes": notes}
 
 
 def _hash(parameters: Fields, key: str | None) -> str:
@@ -116,6 +132,9 @@ def as_comparison(rows: list[Fields], layouts: list[Fields]) -> pd.DataFrame:
     names = (name for layout in layouts for name in layout["columns"])
     order = dict.fromkeys([*(name for name in names if name not in OURS), *AFTER])
     table = pd.DataFrame({name: _column(name, [row.get(name) for row in rows]) for name in order})
+    for name in dict.fromkeys(name for row in rows for name in row.get("own", {})):
+        values = [row.get("own", {}).get(name) for row in rows]
+        table[f"{name}_reported" if name in order else name] = _column("", values)
     if (is_old := table.problem_options.isna()).any():
         table.attrs["problem_options"] = [x for y in layouts for x in y.get("problem_options", [])]
         for name, options in options_by_place(table).items():

@@ -1,58 +1,26 @@
 """Computing rows here, or on the workers of any `concurrent.futures.Executor`."""
 
-import io
 import multiprocessing
 import os
-import uuid
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import suppress
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from types import FunctionType
 from typing import Any, Self
 
-import cloudpickle
-
 from ..._support.kernels import one_core
-from .store import Fields
+from .payloads import OtherCode, Payload
+from .store import Fields, failure
 
 AHEAD = 2  # rows that are under way for each worker, so that none has to wait for the caller
-
-
-class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        """On Python 3.14, annotations that only a type checker can evaluate stay behind."""
-        try:
-            return super().reducer_override(value)
-        except NameError:
-            parts = value.__code__, value.__globals__, value.__name__, value.__defaults__
-            bare = FunctionType(*parts, value.__closure__)
-            bare.__kwdefaults__, bare.__dict__ = value.__kwdefaults__, vars(value)
-            return super().reducer_override(bare)
-
-
-def packed(value: Any) -> bytes:
-    _Pickler(stream := io.BytesIO()).dump(value)
-    return stream.getvalue()
-
-
-class Payload:
-    """A value that travels by cloudpickle, which can send a function from a notebook's cell.
-
-    It is packed once, if the executor pickles it at all, and unpacked only when it is opened.
-    """
-
-    def __init__(self, value: Any) -> None:
-        self.name, self._value, self._packed = uuid.uuid4().hex, value, b""
-        self.times_sent = 0
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._packed = self._packed or packed(self._value)
-        return {"name": self.name, "_packed": self._packed}
-
-    def open(self) -> Any:
-        return self._value if hasattr(self, "_value") else cloudpickle.loads(self._packed)
-
 
 _held: dict[str, Any] = {}  # on a worker: the last problem that it was sent, by its payload's name
 
@@ -69,11 +37,13 @@ def _work(compute: Payload, name: str, problem: Payload | None) -> Fields | None
         return dict(compute.open()(held[name]))
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Order:
-    compute: Callable[[Any], Fields]
+    compute: Payload
     problem: Payload
     deliver: Callable[[Fields], None]
+    is_whole: bool  # were the user's modules sent, and not only their names?
+    is_alone: bool = False  # is it run again, with no other row under way?
 
 
 class Pool:
@@ -83,6 +53,9 @@ class Pool:
         self.executor = executor
         self.pending: dict[Future[Fields | None], _Order] = {}
         self.most = 0  # rows that may be under way; it is known once a worker has answered
+        self.sends_whole = False  # once a worker has had other code than the caller
+        self.digests: dict[Any, str] = {}  # of the user's code, since the latest problem was built
+        self.own_pools = ExitStack()
 
     def submit(
         self, compute: Callable[[Any], Fields], problem: Payload, deliver: Callable[[Fields], None]
@@ -94,9 +67,19 @@ class Pool:
         if not self.most:
             _check_answers(self.executor)
             self.most = AHEAD * max(_size(self.executor), 1)
-        self._send(_Order(compute, problem, deliver), with_problem=problem.times_sent < self.most)
+        order = _Order(Payload(compute), problem, deliver, self.sends_whole)
+        if not isinstance(self.executor, ThreadPoolExecutor):
+            if not problem.content:  # now, before the next problem's builder can change it
+                self.digests.clear()
+                problem.pack(self.digests, self.sends_whole)
+            order.compute.pack(self.digests, self.sends_whole)
+        self._send(order, with_problem=problem.times_sent < self.most)
         self._collect(timeout=0)
         while len(self.pending) >= self.most:
+            self._collect()
+
+    def finish(self) -> None:
+        while self.pending:
             self._collect()
 
     def __enter__(self) -> Self:
@@ -104,39 +87,75 @@ class Pool:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         try:
-            while self.pending and error is None:
-                self._collect()
+            if error is None:
+                self.finish()
         finally:  # after Ctrl-C: keep what is finished, and start nothing more
             for future, order in self.pending.items():
                 has_ended = not future.cancel() and future.done() and not future.exception()
                 if has_ended and (measured := future.result()) is not None:
                     order.deliver(measured)
             _held.clear()  # the workers may be threads of this process
+            self.own_pools.close()
 
     def _send(self, order: _Order, with_problem: bool) -> None:
         assert self.executor is not None
         problem = order.problem if with_problem else None
         order.problem.times_sent += with_problem
         try:
-            future = self.executor.submit(
-                _work, Payload(order.compute), order.problem.name, problem
-            )
+            future = self.executor.submit(_work, order.compute, order.problem.name, problem)
         except Exception as error:  # a pool that has lost a worker takes no more
-            order.deliver(_lost(error))
-        else:
-            self.pending[future] = order
+            (future := Future()).set_exception(error)
+        self.pending[future] = order
 
     def _collect(self, timeout: float | None = None) -> None:
         for future in wait(self.pending, timeout, FIRST_COMPLETED).done:
+            if future not in self.pending:  # it went down with another, and has been run again
+                continue
+            error = future.exception()
+            if isinstance(error, BrokenExecutor) and type(self.executor) is ProcessPoolExecutor:
+                self._recover(error)
+                continue
             order = self.pending.pop(future)
-            try:
-                measured = future.result()
-            except Exception as error:
-                measured = _lost(error)
-            if measured is None:
+            if isinstance(error, OtherCode):
+                self._send_whole(order, error)
+            elif error is not None:
+                order.deliver(_lost(error))
+            elif (measured := future.result()) is None:
                 self._send(order, with_problem=True)
             else:
                 order.deliver(measured)
+
+    def _send_whole(self, order: _Order, error: Exception) -> None:
+        refusal = ValueError(
+            f"a worker has other code than you have here ({error}), and yours cannot be sent to it. "
+            "If you have edited a module, reload it, and make a new pool or restart the workers"
+        )
+        if order.is_whole:
+            raise refusal from None
+        self.sends_whole = order.is_whole = True
+        try:
+            for payload in order.compute, order.problem:
+                payload.pack(self.digests, is_whole=True)
+        except Exception:  # pickling may fail in any way
+            raise refusal from None
+        self._send(order, with_problem=True)
+
+    def _recover(self, error: BaseException) -> None:
+        """A worker has died, and its pool with it. To find the row at fault, each runs alone."""
+        wait(self.pending)
+        lost = [self.pending.pop(x) for x in list(self.pending) if x.exception() is not None]
+        old: Any = self.executor
+        settings = old._max_workers, old._mp_context, old._initializer, old._initargs
+        self.executor = ProcessPoolExecutor(*settings)
+        self.own_pools.callback(self.executor.shutdown, wait=False, cancel_futures=True)
+        if len(lost) == 1 and lost[0].is_alone:
+            lost[0].deliver(_lost(error, "This row killed its worker, also when it ran alone."))
+            return
+        for order in lost:
+            self.finish()
+            order.is_alone = True
+            self._send(order, with_problem=True)
+        self.finish()
 
 
 def _check_answers(executor: Executor) -> None:
@@ -153,9 +172,8 @@ def _check_answers(executor: Executor) -> None:
         ) from None
 
 
-def _lost(error: BaseException) -> Fields:
-    notes = f"The worker gave no row. {type(error).__name__}: {error}"
-    return {"result": {"status": "error", "outcome": "error", "notes": notes}}
+def _lost(error: BaseException, cause: str = "The worker gave no row.") -> Fields:
+    return {"result": failure(error, cause)}
 
 
 def _size(executor: Any) -> int:

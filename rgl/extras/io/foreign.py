@@ -14,6 +14,9 @@ BINARY = {
 TEXT = {
     rb"version https://git-lfs": "a Git LFS pointer, and not the data: fetch that by git lfs pull",
     rb"[ \d]{8}[ \d-]{8}[ \d]{8} {7}[1-4][A-Za-z]\w*.*\n[ \d]{24}\n": NASTRAN,
+    rb"(?i).*\n(rhs|sln|est|[es]v[lc]|sb[vmp]|ord|ipt|icv|lvl|geo|avl).. .{8} [rcip]( +\d+){2}": (
+        "a Rutherford-Boeing file of right-hand sides or the like: save them as Matrix Market"
+    ),
     rb"#\s+(HashMatrix|Sparse Matrix \(Morse\))": f"FreeFEM's matrix format: write {OURS}",
     rb"\s*\(\d+, ?\d+\)\s+\S+\n": f"a printed matrix, as from deal.II's print: write {OURS}",
     rb"(?:(?: *-?\d+, *[1-9]\d?,){2} +-?\d\.\d{9,}[eE][+-]\d+\n){2}": "Abaqus's MATRIX INPUT "

@@ -150,3 +150,13 @@ def finished(matrix: Any) -> Any:
         matrix.check_format(full_check=True)
     matrix.data = in_double(matrix.data)
     return sp.csr_array(matrix)
+
+
+def doubt_about_half(A: Any) -> str:
+    """A file with no banner may hold a symmetric matrix by one triangle."""
+    rows, columns = A.nonzero()
+    has_upper, has_lower = (rows < columns).any(), (rows > columns).any()
+    half = "upper" if has_upper else "lower"
+    return f"A is {half} triangular, and may be half of a symmetric matrix" * bool(
+        has_upper != has_lower
+    )
