@@ -25,6 +25,7 @@ PUBLIC = (
     ".experiments",
     ".io",
     ".preconditioners",
+    ".baselines",
 )
 
 

@@ -11,7 +11,7 @@ from .._support import checks
 from .._support.runtime import memory
 from .._support.runtime.files import expanded
 from ..extras.io.read import read_described
-from ..extras.io.variable import LAYOUTS, Role
+from ..extras.io.variable import LAYOUTS, Role, doubt_about_half
 from ..extras.io.write import check_destination
 
 PLOTS = (".png", ".pdf", ".svg")

@@ -14,7 +14,7 @@ from .tables import changes
 
 NAMES = {2: "cavity", 3: "finer cavity", 4: "convection-\ndiffusion", 5: "Lyapunov"}
 FAILED: dict[str, Any] = {"marker": "x", "color": "black", "ms": 9, "ls": "", "zorder": 5}
-REPLACED = FAILED | {"marker": "+"}
+REPLACED: dict[str, Any] = FAILED | {"marker": "+"}
 
 
 def verdict(e: Evidence) -> Figure:
@@ -74,8 +74,8 @@ def step_times(times: pd.DataFrame) -> Figure:
 
 
 def _with_ranges(ax: Axes, x: Any, low: Any, middle: Any, high: Any, **style: Any) -> None:
-    style = {"fmt": "o-", "ms": 4} | style
-    ax.errorbar(x, middle, [middle - low, high - middle], **style)
+    usual: dict[str, Any] = {"fmt": "o-", "ms": 4}
+    ax.errorbar(x, middle, [middle - low, high - middle], **(usual | style))
 
 
 def restart_lengths(e: Evidence) -> Figure:

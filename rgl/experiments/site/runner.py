@@ -150,9 +150,8 @@ def _is_anothers(name: str, notebook: Path, output: Path) -> bool:
             is_shipped = (
                 notebook.parent == bundled("notebooks") and source.parent.name == "notebooks"
             )
-            return not (
-                is_shipped or filecmp.cmp(source, notebook)
-            )  # any copy of rgl ships the same
+            # Any copy of rgl ships the same notebooks.
+            return not (is_shipped or filecmp.cmp(source, notebook))
     return False
 
 

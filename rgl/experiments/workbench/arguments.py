@@ -159,7 +159,7 @@ def _builder(problem: Any) -> Callable[..., Any]:
     if is_function(problem):
         return problem  # type: ignore[no-any-return]
     if isinstance(problem, tuple) and len(problem) == 2 and all(map(_is_path, problem)):
-        return partial(matrix_files.from_pair, *map(_existing, problem))
+        return partial(matrix_files.from_pair, _existing(problem[0]), _existing(problem[1]))
     if isinstance(problem, tuple | Lyapunov):
         checked(problem)
         return lambda: problem

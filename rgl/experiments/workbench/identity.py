@@ -18,6 +18,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Iterator
 from enum import Enum
 from functools import lru_cache, partial, reduce
+from inspect import isfunction
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -35,6 +36,8 @@ from .libraries import is_library, is_library_named
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 WITHOUT_VALUE = (_thread.LockType, _thread.RLock, Tally)  # no result depends on these
 CACHED = type(lru_cache(print))
+NUMPYS: Any = type(np.sum)  # which wraps most of its functions
+PICKLING = "__reduce__", "__reduce_ex__", "__getstate__"
 NUMBAS_USUAL = {"nopython", "nogil", "boundscheck"}  # options that change no result
 # What Python keeps for itself in a class or a module.
 BOOKKEEPING = frozenset(
@@ -177,8 +180,8 @@ def _of_function(function: FunctionType, is_strict: bool) -> Any:
         if "<locals>" not in function.__code__.co_qualname:
             return *name, None
         return *name, captured + [own[:2]] * any(own[:2])  # the library made it for the user
-    if is_strict and (name := lookups.dynamic_name(function)):
-        raise Opaque(f"a use of {name} in {function.__name__}")
+    if is_strict and (used := lookups.dynamic_name(function)):
+        raise Opaque(f"a use of {used} in {function.__name__}")
     return function.__code__, own, captured, lookups.looked_up(function)
 
 
@@ -207,7 +210,7 @@ def _of_code(value: Any) -> Any:
         return [value.__func__]
     if isinstance(value, property):
         return [value.fget, *filter(None, [value.fset])]
-    if isinstance(value, CACHED):
+    if isinstance(value, CACHED) or (type(value) is NUMPYS and isfunction(value.__wrapped__)):
         return [value.__wrapped__]
     if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
         options = getattr(value, "targetoptions", {}).items()
@@ -233,7 +236,7 @@ def _of_object(value: Any) -> Any:
     kind, reduced = type(value), value.__reduce_ex__(4)
     # The user's own way to pickle may leave things out.
     users = (base for base in kind.__mro__ if not _is_librarys(base))
-    is_custom = any({"__reduce__", "__reduce_ex__", "__getstate__"} & vars(x).keys() for x in users)
+    is_custom = any(isinstance(vars(x).get(name), FunctionType) for x in users for name in PICKLING)
     rest = [kind, object.__getstate__(value)] if is_custom else []
     if isinstance(reduced, str):  # only a name
         _require_source(module := getattr(value, "__module__", ""))

@@ -75,7 +75,8 @@ def _is_users_function(value: Any) -> bool:
 
 def imported(function: FunctionType) -> dict[str, ModuleType]:
     """The user's modules that it imports as it runs. They are imported now."""
-    steps, found = list(_instructions(function.__code__)), {}
+    steps = list(_instructions(function.__code__))
+    found: dict[str, ModuleType] = {}
     for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname != "IMPORT_NAME":
             continue

@@ -35,7 +35,7 @@ def from_pair(
     A: Path, B: Path, names: tuple[str | None, str | None] = (None, None), /
 ) -> tuple[Any, np.ndarray]:
     matrix = _matrix(A, names[0])
-    block = read_matrix(B, names[1], rows=matrix.shape[0])
+    block: Any = read_matrix(B, names[1], rows=matrix.shape[0])
     return matrix, block.toarray() if sp.issparse(block) else block
 
 

@@ -85,9 +85,10 @@ class Problem:
 
     def check_kind(self, X: Any, told: float) -> None:
         """With a square B, only a Result's own residual shows that it solved the other kind."""
-        if self.system.B.shape == self.system.A.shape:
-            if math.isclose(LyapunovProblem(self.A, self.B).residual(X), told, rel_tol=0.1):
-                raise ValueError(f"X does not solve AX = B. {USE_LYAPUNOV}")
+        if self.system.B.shape != self.system.A.shape:
+            return
+        if math.isclose(LyapunovProblem(self.A, self.B).residual(X), told, rel_tol=0.1):
+            raise ValueError(f"X does not solve AX = B. {USE_LYAPUNOV}")
 
 
 class LyapunovProblem(Problem):

@@ -127,7 +127,7 @@ class Pool:
 
     def _send_whole(self, order: _Order, error: Exception) -> None:
         refusal = ValueError(
-            f"a worker has other code than you have here ({error}), and yours cannot be sent to it. "
+            f"a worker has other code than you ({error}), and yours cannot be sent to it. "
             "If you have edited a module, reload it, and make a new pool or restart the workers"
         )
         if order.is_whole:

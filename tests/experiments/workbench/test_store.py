@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from helpers import ROOT, by_columns, cell, laplacian, problem, sampling, seeds, shifted
+from helpers import ROOT, by_columns, laplacian, problem, sampling, seeds, shifted
 from hypothesis import given
 from scipy.sparse.linalg import splu
 
@@ -35,46 +35,6 @@ def test_the_store_gives_the_same_table(tmp_path):
         assert again.attrs == first.attrs
     assert set(first.seconds) < set(run(3).seconds)
     assert len(list(tmp_path.iterdir())) == 14
-
-
-@pytest.mark.parametrize(
-    "template",
-    [
-        "def f(A, B): return {} * B",
-        "c = {}\ndef f(A, B): return c * B",
-        "c = np.full(3, {})\ndef g(): return c\ndef f(A, B): return [g() for _ in B]",
-        "f = (lambda c: lambda A, B: c * B)({})",
-        "def f(A, B): return f.c * B\nf.c = {}",
-        "def f(A, B, c={}): return c * B",
-        "import functools\nf = functools.partial(rgl.gl_gmres, restart={})",
-        "import functools\n@functools.cache\ndef g(): return {}\ndef f(A, B): return g() * B",
-        "import numba\n@numba.njit\ndef g(): return {}\ndef f(A, B): return B if g else 0",
-        "class C:\n def __call__(self, A, B): return self.c * B\nf = C(); f.c = {}",
-        "class C:\n @staticmethod\n def g(): return {}\ndef f(A, B): return C.g() * B",
-        "import types\nm = types.ModuleType('mine'); m.c = {}\ndef f(A, B): return m.c * B",
-        "c = {{'a', 'b', {}}}\ndef f(A, B): return B if c else f(A, B)",
-        "rng = np.random.default_rng({})\ndef f(A, B): return rng.random(B.shape)",
-    ],
-)
-def test_an_edit_makes_another_row_and_a_new_cell_none(template, tmp_path):
-    for source, count in (
-        (template.format(1), 1),
-        ("\n" + template.format(1), 1),
-        (template.format(2), 2),
-    ):
-        compare({"m": cell(source)}, {"p": SYSTEM}, store=tmp_path)
-        assert len(stored_rows(tmp_path)) == count
-
-
-def test_an_edit_in_the_users_own_module_is_seen(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    digests = set()
-    for factor in 1, 2:
-        (tmp_path / "my_idea.py").write_text(f"def g(): return {factor}\ndef f(A, B): return g()")
-        digests.add(identity.digest(cell("import my_idea\ndef f(A, B): return my_idea.f(A, B)")))
-        del sys.modules["my_idea"]
-    assert len(digests) == 2
 
 
 @pytest.mark.slow

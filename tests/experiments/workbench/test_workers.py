@@ -1,14 +1,17 @@
 """`compare` on pools and clusters."""
 
+import importlib
 import os
 import signal
 import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, cell, mpiexec
@@ -62,16 +65,67 @@ def test_threads_keep_to_one_core_each():
 
 @pytest.mark.slow
 @posix
-def test_a_process_pool_that_loses_a_worker(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch, ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        patch.setenv("KILL", "1")
-        with pytest.warns(UserWarning, match="BrokenProcessPool"):
-            broken = run(executor=pool, store=tmp_path)
-    assert broken.status.tolist() == ["converged"] * 2 + ["error"] * 14
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        assert_as_serial(rows := run(executor=pool, store=tmp_path))
-    assert rows.seconds[:2].equals(broken.seconds[:2])
-    pd.testing.assert_frame_equal(stored_rows(tmp_path), rows)
+def test_a_row_that_kills_its_worker_is_named_and_the_others_are_computed(tmp_path):
+    def method(A, B, c):
+        if c == 2 and not (tmp_path / "mended").exists():
+            os.kill(os.getpid(), 9)
+        return B
+
+    run = partial(compare, {"m": method}, {"p": [[1.0]]}, {"c": range(5)}, store=tmp_path / "rows")
+    pool = ProcessPoolExecutor(1, get_context("spawn"))
+    with pool, pytest.warns(UserWarning, match="1 of 5 rows .* killed its worker"):
+        broken = run(executor=pool)
+    assert broken.status.tolist() == ["converged"] * 2 + ["error"] + ["converged"] * 2
+    (tmp_path / "mended").touch()
+    rows = run()
+    assert rows.seconds.drop(2).equals(broken.seconds.drop(2))
+    pd.testing.assert_frame_equal(stored_rows(tmp_path / "rows"), rows)
+
+
+@pytest.mark.slow
+def test_a_pool_runs_the_code_that_the_caller_has_now(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    source, problems = "def g(): return {}\ndef f(A, B): return g() * B", {"p": [[1.0]]}
+    (tmp_path / "edited.py").write_text(source.format(1))
+    module = importlib.import_module("edited")
+    by_attribute = cell("import edited\ndef f(A, B): return edited.f(A, B)")
+    inside = cell("def f(A, B):\n import edited\n return edited.f(A, B)")
+    cached = cell("import functools\n@functools.cache\ndef g(): return 1\nf = lambda A, B: g() * B")
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert_as_serial(run(executor=pool))
+        rows = compare([module.f, by_attribute, inside, cached], problems, executor=pool)
+        assert rows.relative_residual.tolist() == [0] * 4
+
+        (tmp_path / "edited.py").write_text(source.format(3))
+        importlib.reload(module)
+        for method in module.f, by_attribute:
+            assert compare([method], problems, executor=pool).relative_residual[0] == pytest.approx(
+                2
+            )
+        with pytest.raises(ValueError, match="make a new pool"):
+            compare([inside], problems, executor=pool, store=tmp_path / "rows")
+    assert not list((tmp_path / "rows").iterdir())
+    del sys.modules["edited"]
+
+
+def test_threads_do_not_see_the_next_problem_being_built():
+    A, built = np.eye(2), threading.Event()
+
+    def build(c):
+        A[:] = c * np.eye(2)
+        if c == 2:
+            built.set()
+        return A, np.ones(2)
+
+    def method(A, B):
+        built.wait(0.2)
+        return B
+
+    with ThreadPoolExecutor(2) as pool:
+        rows = compare({"m": method}, {"p": build}, {"c": [1, 2]}, executor=pool)
+    assert rows.relative_residual.tolist() == pytest.approx([0, 1])
 
 
 @pytest.mark.own_bits
