@@ -6,9 +6,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._support.kernels import combine, empty_aligned
+from .._support.kernels import combine, empty_aligned, largest
 from .._support.operators import Operator
 
+EPS = {kind: float(np.finfo(kind).eps) for kind in "fd"}
 Coordinates = float | np.ndarray  # of a residual in the first block: β, or a matrix
 
 
@@ -53,7 +54,7 @@ class Space:
         self.Q = empty_aligned((steps + 1, *shape), dtype)
         self.Z = empty_aligned((steps if self.flexible else 1, *shape), dtype)
         is_single = A.is_single or (M is not None and M.is_single)
-        self.eps = float(np.finfo("f" if is_single else self.Q.real.dtype.char).eps)
+        self.eps = EPS["f" if is_single else self.Q.real.dtype.char]
 
     def preconditioned(self, j: int) -> np.ndarray:
         """M Q_j."""
@@ -109,7 +110,7 @@ class GlobalBasis(Basis):
 def subtract_and_scale(Q: np.ndarray, h: np.ndarray, norm: float) -> None:
     """Q[-1] = (Q[-1] - sum_i h_i Q[i]) / norm, in one pass."""
     if norm > 0:
-        combine(Q[:-1], -h / norm, Q[-1], 1 / norm)
+        combine(Q[:-1], h / -norm, Q[-1], 1 / norm)
 
 
 def scale(W: np.ndarray, norm: float) -> None:
@@ -118,4 +119,4 @@ def scale(W: np.ndarray, norm: float) -> None:
 
 def breaks_down(h: np.ndarray, dtype: DTypeLike = float) -> bool:
     """Is the new block no more than rounding error?"""
-    return bool(abs(h[-1]) <= 16 * np.finfo(np.dtype(dtype).name).eps * abs(h).max())
+    return bool(abs(h[-1]) <= 16 * EPS[np.dtype(dtype).char.lower()] * largest(h))

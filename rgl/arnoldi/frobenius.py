@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
-from .._support.kernels import combine, inner_products
+from .._support.kernels import combine, forward_substitution, inner_products
 from .._support.team import Team
 from .basis import GlobalBasis, Space, scale, subtract_and_scale
 
@@ -38,19 +37,15 @@ class GramSchmidt:
     def orthonormalise(self, Q: np.ndarray) -> np.ndarray:
         """Turn the last block into the next basis block; return the Hessenberg column."""
         j, W = len(Q) - 1, Q[-1]
-        with_newest, with_W = self.team.sum(inner_products(Q))
+        products = self.team.sum(inner_products(Q))  # of each block with the newest, and with W
         if j > len(self.G):
-            self.G = np.pad(self.G, (0, j + 31)).astype(with_W.dtype)
-        self.G[j - 1, :j] = with_newest[:j].conj()
-        G = self.G[:j, :j]
-        h = get_blas_funcs("trsv", (G,))(G, with_W[:j], lower=True)
-
-        before = with_W[j].real
-        after = before - G.diagonal().real @ abs(h) ** 2  # Pythagoras
+            self.G = np.pad(self.G, (0, j + 31)).astype(products.dtype)
+        h, before = np.empty(j + 1, products.dtype), float(products[1, j].real)
+        after = before - forward_substitution(self.G, products, h)  # Pythagoras
         if after > 0.01 * before and 1e-30 < before < 1e30:
-            norm = math.sqrt(after)
-            subtract_and_scale(Q, h, norm)
+            h[j] = norm = math.sqrt(after)
+            subtract_and_scale(Q, h[:j], norm)
         else:  # too much cancels, or the squares are out of range: measure what is left
-            norm = self.team.norm(combine(Q[:j], -h, W, 1.0))
+            h[j] = norm = self.team.norm(combine(Q[:j], -h[:j], W, 1.0))
             scale(W, norm)
-        return np.append(h, norm)
+        return h

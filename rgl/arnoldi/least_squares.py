@@ -6,13 +6,13 @@ import sys
 import numpy as np
 import scipy.linalg
 
-from .._support.kernels import serial_blas
+from .._support.kernels import largest, rotate, serial_blas
 from .basis import Coordinates
 
 
 class LeastSquares:
     def __init__(self, beta: float) -> None:
-        self.rotations: list[tuple[complex, float]] = []
+        self.rotations = np.empty((0, 2))  # with room for more
         self.columns: list[np.ndarray] = []  # of the triangular factor
         self.g: list[complex] = [beta]  # beta e_1, rotated
 
@@ -26,17 +26,17 @@ class LeastSquares:
         A column that depends on the others is left out. That happens only when A is
         singular and Arnoldi breaks down, so no further column follows.
         """
-        r = h.tolist()
-        for i, (c, s) in enumerate(self.rotations):
-            r[i], r[i + 1] = c.conjugate() * r[i] + s * r[i + 1], c * r[i + 1] - s * r[i]
-        below = r.pop().real
-        pivot = math.hypot(abs(r[-1]), below)
-        if pivot <= 4 * sys.float_info.epsilon * abs(h).max():
+        r, j = h.astype(np.result_type(h, self.rotations)), len(self.columns)
+        if j == len(self.rotations) or r.dtype != self.rotations.dtype:
+            self.rotations = np.vstack([self.rotations, np.empty((32, 2), r.dtype)])
+        rotate(self.rotations[:j], r)
+        top, below = r[-2:].tolist()
+        pivot = math.hypot(abs(top), below.real)
+        if pivot <= 4 * sys.float_info.epsilon * largest(h):
             return
-        c, s = r[-1] / pivot, below / pivot
-        r[-1] = pivot
-        self.rotations.append((c, s))
-        self.columns.append(np.array(r))
+        self.rotations[j] = c, s = top / pivot, below.real / pivot
+        r[-2] = pivot
+        self.columns.append(r[:-1])
         self.g[-1:] = c.conjugate() * self.g[-1], -s * self.g[-1]
 
     def solve(self) -> np.ndarray:

@@ -25,6 +25,7 @@ from .hadamard import subsampled_hadamard
 from .pursuit import pursue
 from .scalars import times
 from .sizes import line_maxima, sizes_product
+from .small import forward_substitution, largest, rotate
 from .sparse import Csr
 from .threads import THREADS, by_panels, each, spread, usable_threads
 from .tiles import LINE, add_product

@@ -5,6 +5,7 @@ stays in cache and the basis is read once. Taking four blocks at a time keeps
 enough loads in flight to reach the memory's bandwidth.
 """
 
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ def _four(Q: Any, which: Any, i: int, start: int, stop: int) -> Any:
     )
 
 
+@inline
+def _or_zero(c: Any, i: int) -> Any:
+    return c[i] if i < len(c) else c.dtype.type(0)
+
+
 @kernel
 def _combine(Q: Any, which: Any, c: Any, beta: Any, out: Any, start: int, stop: int) -> None:
     for first in range(start, stop, TILE):
@@ -43,7 +49,7 @@ def _combine(Q: Any, which: Any, c: Any, beta: Any, out: Any, start: int, stop: 
                 w[t] = times(beta, w[t])
         for i in range(0, len(which), 4):
             q0, q1, q2, q3 = _four(Q, which, i, first, last)
-            c0, c1, c2, c3 = c[i], c[i + 1], c[i + 2], c[i + 3]
+            c0, c1, c2, c3 = c[i], _or_zero(c, i + 1), _or_zero(c, i + 2), _or_zero(c, i + 3)
             keep = beta if i == 0 else out.dtype.type(1)
             for t in range(len(w)):
                 total = times(keep, w[t]) + times(c0, q0[t]) + times(c1, q1[t])
@@ -55,11 +61,9 @@ def combine(
 ) -> np.ndarray:
     """out = beta out + sum_i c[i] Q[which[i]], by default over all of Q."""
     which = np.arange(len(Q)) if which is None else which
-    padded = np.zeros(len(which) + 3, out.dtype)
-    padded[: len(which)] = c
     flat = read_only(Q.reshape(len(Q), out.size))
-    operands = flat, which, padded, out.dtype.type(beta), out.reshape(-1)
-    spread(lambda a, b: _combine(*operands, a, b), out.size, (len(which) + 2) * out.nbytes)
+    operands = flat, which, np.array(c, out.dtype), out.dtype.type(beta), out.reshape(-1)
+    spread(partial(_combine, *operands), out.size, (len(which) + 2) * out.nbytes)
     return out
 
 
@@ -85,14 +89,14 @@ def _inner_products(Q: Any, which: Any, sums: Any, start: int, stop: int) -> Non
 
 def inner_products(Q: np.ndarray) -> np.ndarray:
     """Two rows: <Q[i], Q[-2]>_F and <Q[i], Q[-1]>_F for every i, conjugating Q[i]."""
-    flat = Q.reshape(len(Q), Q[0].size)
+    flat = Q.reshape(len(Q), Q.size // len(Q))
 
     def part(start: int, stop: int) -> np.ndarray:
         sums = np.zeros((2, len(Q) + 3), np.promote_types(Q.dtype, float))
         _inner_products(flat, np.arange(len(Q)), sums, start, stop)
         return sums[:, : len(Q)]
 
-    return np.add.reduce(spread(part, flat.shape[1], Q.nbytes))
+    return reduce(np.add, spread(part, flat.shape[1], Q.nbytes))
 
 
 @kernel
@@ -113,8 +117,7 @@ def column_norms(X: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray
         return sums
 
     with np.errstate(over="ignore", invalid="ignore"):
-        first, *others = spread(part, len(X), X.nbytes)
-        squares = np.add.reduce([first, *others]) if others else first
+        squares = reduce(np.add, spread(part, len(X), X.nbytes))
         norms = np.sqrt(squares[::2] + squares[1::2] if np.iscomplexobj(X) else squares)
         for c in np.flatnonzero((norms < 1e-140) | (norms > 1e140)):
             sizes = np.abs(X[:, c]).astype(float) * (1.0 if weights is None else weights)

@@ -7,20 +7,20 @@ the kernel that runs next.
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..runtime import forks
-from .arrays import empty_aligned, read_only
+from .arrays import read_only
+from .sketching import add_inner, padded
 from .threads import MOST_PIECES, T, alone, each, pieces, spread
-from .tiles import LINE, add_sketch
 
 TILED_UP_TO = 2**16  # entries of ΘX, which must stay in the second cache
 GRAM_ENTRIES = 2048  # of each block at a time, so that a conjugated copy stays in the cache
-SKETCH_PIECES = 16  # each has a ΘX of its own to clear and to add
+SKETCH_PIECES = 8  # each has a ΘX of its own to clear and to add
 
 _lock = forks.Lock()  # where the limit is process-wide, only one caller may hold it
 _limits: list[tuple[Any, int]] = []  # that are in force: each library, and the count it had before
@@ -136,7 +136,8 @@ def tall_product(V: np.ndarray, C: np.ndarray) -> np.ndarray:
 
 def _real_views(A: np.ndarray, *blocks: np.ndarray) -> list[np.ndarray]:
     """A real matrix treats a complex block as a real one of twice the width."""
-    return [X if np.iscomplexobj(A) else X.view(X.real.dtype) for X in blocks]
+    is_mixed = A.dtype.kind != "c" and blocks[0].dtype.kind == "c"
+    return [X.view(X.real.dtype) for X in blocks] if is_mixed else [*blocks]
 
 
 def _traffic(A: np.ndarray, X: np.ndarray) -> int:
@@ -155,22 +156,21 @@ def dense_sketch(tall: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
     """out = tall^T X, shared out by the rows of X."""
     X, out = _real_views(tall, X, out)
     most = max(len(X) // (16 * len(out)), 2)  # keeps the partial sums small beside X
+    traffic = _traffic(tall, X)
     if not _suits_tiles(tall, X):
-        parts = spread_blas(lambda a, b: tall[a:b].T @ X[a:b], len(X), _traffic(tall, X), most)
-        out[:] = sum(parts)
+        out[:] = sum(spread_blas(lambda a, b: tall[a:b].T @ X[a:b], len(X), traffic, most))
         return
+    P, Q, result = (X, tall, out.T) if tall.flags.c_contiguous else (tall, X, out)
+    P, Q, (p, q) = read_only(P), read_only(Q), result.shape
 
     def part(start: int, stop: int) -> np.ndarray:
-        total, spare = sums = empty_aligned((2, *out.shape), out.dtype)
-        sums[:] = 0
-        add_sketch(read_only(tall), read_only(X), total, spare, start, stop)
-        return np.asarray(total)
+        add_inner(P, Q, total := np.zeros(padded(p, q)), start, stop)
+        return total
 
-    out[:] = sum(spread(part, len(X), _traffic(tall, X), min(most, SKETCH_PIECES)))
+    result[:] = reduce(np.add, spread(part, len(X), traffic, min(most, SKETCH_PIECES)))[:p, :q]
 
 
 def _suits_tiles(tall: np.ndarray, X: np.ndarray) -> bool:
     """BLAS copies both matrices first. That pays only if the result is large."""
-    (_, l), (_, s) = tall.shape, X.shape
-    is_plain = all(Y.dtype == float and Y.flags.c_contiguous for Y in (tall, X))
-    return is_plain and s * X.itemsize >= LINE and l * s <= TILED_UP_TO
+    is_plain = tall.dtype == X.dtype == float and tall.flags.forc and X.flags.c_contiguous
+    return is_plain and X.shape[1] > 1 and 0 < tall.shape[1] * X.shape[1] <= TILED_UP_TO

@@ -46,9 +46,22 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def _repeat(builder: Any, scalar: Any, like: Any) -> Any:
+def fused(builder: Any, a: Any, x: Any, y: Any) -> Any:
+    return builder.fadd(builder.fmul(a, x, flags=["contract"]), y, flags=["contract"])
+
+
+def repeat(builder: Any, scalar: Any, like: Any) -> Any:
     vector = builder.insert_element(like, scalar, ir.IntType(32)(0))
     return _shuffle(builder, vector, vector, [0] * like.type.count)
+
+
+def ask_for(builder: Any, start: Any, offset: Any, cache: int) -> None:
+    """Prefetch, into the first or the second cache, what lies so many bytes after `start`."""
+    word, pointer = ir.IntType(32), cgutils.voidptr_t
+    kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    address = builder.gep(builder.bitcast(start, pointer), [offset], source_etype=ir.IntType(8))
+    builder.call(hint, [address, word(0), word(4 - cache), word(1)])  # to be read, as data
 
 
 @intrinsic(prefer_literal=True)
@@ -87,17 +100,14 @@ def axpy(_: Any, a: Any, x: Any, y: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         scalar, u, v = args
-
-        def fused(a: Any, u: Any, v: Any) -> Any:
-            return builder.fadd(builder.fmul(a, u, flags=["contract"]), v, flags=["contract"])
-
         if x.dtype == x.real:
-            return fused(_repeat(builder, scalar, u), u, v)
+            return fused(builder, repeat(builder, scalar, u), u, v)
         # (p + iq)(u0 + i u1) = p (u0, u1) + (-q, q) (u1, u0)
-        p, q = (_repeat(builder, builder.extract_value(scalar, k), u) for k in (0, 1))
+        p, q = (repeat(builder, builder.extract_value(scalar, k), u) for k in (0, 1))
         lanes = range(x.lanes)
         signed = _shuffle(builder, builder.fneg(q), q, [k + k % 2 * x.lanes for k in lanes])
-        return fused(signed, _shuffle(builder, u, u, [k ^ 1 for k in lanes]), fused(p, u, v))
+        swapped = _shuffle(builder, u, u, [k ^ 1 for k in lanes])
+        return fused(builder, signed, swapped, fused(builder, p, u, v))
 
     return y(x.dtype, x, y), generate
 
@@ -107,13 +117,9 @@ def prefetch(_: Any, X: Any, row: Any, column: Any, like: Any) -> Any:
     """Ask for a strip that will be needed soon. It may lie outside X."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        word, pointer = ir.IntType(32), cgutils.voidptr_t
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        start = builder.bitcast(_address(context, builder, signature, args, like), pointer)
+        start = _address(context, builder, signature, args, like)
         for line in range(0, like.lanes * like.real.bitwidth // 8, 64):
-            address = builder.gep(start, [word(line)], source_etype=ir.IntType(8))
-            builder.call(hint, [address, word(0), word(2), word(1)])  # read, into L2, data
+            ask_for(builder, start, ir.IntType(32)(line), cache=2)
 
     return types.void(X, row, column, like), generate
 

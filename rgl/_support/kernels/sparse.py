@@ -135,14 +135,15 @@ class Csr:
         return self._cast[dtype]
 
     def _traffic(self, X: np.ndarray) -> int:
-        return self.nnz * (X[:1].nbytes // 4 + 32) + 2 * X.nbytes
+        return self.nnz * (X.shape[1] * X.itemsize // 4 + 32) + 2 * X.nbytes
 
     def _operands(self, scalars: tuple[complex, ...], *blocks: np.ndarray) -> tuple[Any, ...]:
         """The last block is the one written to.
 
         Real coefficients treat a complex block as a real one of twice the width.
         """
-        if self.is_real and not any(isinstance(a, complex) for a in scalars):
+        is_complex = blocks[0].dtype.kind == "c"
+        if is_complex and self.is_real and not any(isinstance(a, complex) for a in scalars):
             blocks = tuple(X.view(X.real.dtype) for X in blocks)
         *sources, out = blocks
         factors = tuple(map(out.dtype.type, scalars))

@@ -112,7 +112,7 @@ def spread(
     task: Callable[[int, int], T], count: int, traffic: int, most: int = MOST_PIECES
 ) -> list[T]:
     """Call ``task(start, stop)`` on the `pieces` of ``range(count)``."""
-    return each(task, pieces(count, traffic, most))
+    return [task(0, count)] if traffic < GRAIN else each(task, pieces(count, traffic, most))
 
 
 def by_panels(function: Callable[[np.ndarray], np.ndarray], X: np.ndarray, out: np.ndarray) -> None:

@@ -16,7 +16,6 @@ from .simd import axpy, contiguous, load, prefetch, store, zeros
 LINE = 64  # bytes; X must be one column, or have rows of whole cache lines
 # Bytes in a strip. Four of the widest fill half of the vector registers.
 WIDE = 2 * LINE if "+avx512f" in FEATURES else LINE
-WIDEST = 2 * WIDE if "+avx512f" in FEATURES else WIDE
 DEPTH = 32  # rows of X in one pass over a transposed matrix, so that both stay in the first cache
 
 
@@ -76,48 +75,3 @@ def add_product(sign: float, A: Any, X: Any, out: Any) -> None:
                 c += WIDE // size
             if c < s:
                 _tile(A, X, out, factor, i, c, a, b, zeros(X, LINE))
-
-
-@inline
-def _ask_for(X: Any, row: int, first: int, lines: int) -> None:
-    """Some cache lines of X, counted from the start of that row and on through the next rows."""
-    for line in range(first, first + lines):
-        prefetch(X, row, line * (LINE // X.itemsize), zeros(X, LINE))
-
-
-@inline
-def _sketch_strip(
-    tall: Any, X: Any, out: Any, c: int, a: int, b: int, zero: Any, width: int
-) -> None:
-    """One strip of out += tall[a:b]ᵀ X[a:b], `width` columns wide.
-
-    Each tile asks for its share of the next rows, so that the memory works while the tiles do.
-    """
-    l, s = tall.shape[1], X.shape[1]
-    tiles, per_line = (l + 3) // 4, LINE // X.itemsize
-    of_X, of_tall = DEPTH * width // per_line // tiles + 1, DEPTH * width * 4 // (per_line * s) + 1
-    for tile in range(tiles):
-        _ask_for(X, b, DEPTH * c // per_line + tile * of_X, of_X)
-        _ask_for(tall, b, DEPTH * c * l // (per_line * s) + tile * of_tall, of_tall)
-        _tile(tall.T, X, out, 1.0, 4 * tile, c, a, b, zero)
-
-
-@kernel
-def add_sketch(tall: Any, X: Any, out: Any, spare: Any, start: int, stop: int) -> None:
-    """out += tall[start:stop]ᵀ X[start:stop], for an X of at least a cache line's columns.
-
-    A last strip that overlaps the one before goes to `spare`, which is like `out` and is zero.
-    """
-    s, widest, line = X.shape[1], WIDEST // X.itemsize, LINE // X.itemsize
-    for a in range(start, stop, DEPTH):
-        b, c = min(a + DEPTH, stop), 0
-        while s - c >= widest:
-            _sketch_strip(tall, X, out, c, a, b, zeros(X, WIDEST), widest)
-            c += widest
-        while c < s:
-            target = out if s - c >= line else spare
-            _sketch_strip(tall, X, target, min(c, s - line), a, b, zeros(X, LINE), line)
-            c += line
-    for i in range(len(out)):
-        for c in range(s - s % line, s):
-            out[i, c] += spare[i, c]
