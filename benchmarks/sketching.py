@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 import rgl
-from rgl._support.kernels import empty_aligned
+from rgl._support.kernels import combine, empty_aligned
+from rgl.arnoldi.basis import scale
 from rgl.experiments.paper.sources import SIZES
 
 from .common import against_target, line, seconds_of
@@ -40,11 +41,11 @@ def _release(folder: str) -> Any:
 
 def _gain(old: Callable[[], Any], new: Callable[[], Any], X: np.ndarray) -> tuple[float, float]:
     """The median ratio of their times, and the median of the new one's."""
-    basis = np.ones(2**23)
+    basis = np.ones((8, 2**20))
 
     def as_in_a_step(work: Callable[[], Any]) -> float:
-        basis.sum()  # which clears the caches
-        np.add(X, 0, out=X)  # X has just been written
+        combine(basis[1:], np.zeros(7), basis[0])  # all threads have passed over the basis,
+        scale(X, 1.0)  # and then written X
         return seconds_of(work)
 
     times = np.array([[as_in_a_step(old), as_in_a_step(new)] for _ in range(ROUNDS)])
@@ -65,7 +66,7 @@ def dense_sketches() -> None:
                 X, cells = empty_aligned((n, s), kind), []
                 X[:] = 1
                 for l in SIZES:
-                    out = np.empty((l, s), kind)
+                    out = empty_aligned((l, s), kind)
                     old, new = (partial(draw(module, l, n).apply, X, out) for module in modules)
                     gain, seconds = _gain(old, new, X)
                     gains[kind].append(gain)

@@ -22,7 +22,7 @@ def read_only(array: np.ndarray) -> np.ndarray:
     compiled once, for the user's arrays and ours alike.
     """
     view = array.view()
-    view.setflags(False)  # by keyword, `write` takes twice as long
+    view.setflags(write=False)
     return view
 
 

@@ -14,13 +14,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..runtime import forks
-from .arrays import read_only
+from .arrays import empty_aligned, read_only
 from .sketching import add_inner, padded
 from .threads import MOST_PIECES, T, alone, each, pieces, spread
 
 TILED_UP_TO = 2**16  # entries of ΘX, which must stay in the second cache
 GRAM_ENTRIES = 2048  # of each block at a time, so that a conjugated copy stays in the cache
-SKETCH_PIECES = 8  # each has a ΘX of its own to clear and to add
+SKETCH_PIECES = 16  # each has a ΘX of its own to clear and to add
 
 _lock = forks.Lock()  # where the limit is process-wide, only one caller may hold it
 _limits: list[tuple[Any, int]] = []  # that are in force: each library, and the count it had before
@@ -164,7 +164,8 @@ def dense_sketch(tall: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
     P, Q, (p, q) = read_only(P), read_only(Q), result.shape
 
     def part(start: int, stop: int) -> np.ndarray:
-        add_inner(P, Q, total := np.zeros(padded(p, q)), start, stop)
+        (total := empty_aligned(padded(p, q), float)).fill(0)
+        add_inner(P, Q, total, start, stop)
         return total
 
     result[:] = reduce(np.add, spread(part, len(X), traffic, min(most, SKETCH_PIECES)))[:p, :q]
@@ -173,4 +174,5 @@ def dense_sketch(tall: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
 def _suits_tiles(tall: np.ndarray, X: np.ndarray) -> bool:
     """BLAS copies both matrices first. That pays only if the result is large."""
     is_plain = tall.dtype == X.dtype == float and tall.flags.forc and X.flags.c_contiguous
-    return is_plain and X.shape[1] > 1 and 0 < tall.shape[1] * X.shape[1] <= TILED_UP_TO
+    most = TILED_UP_TO if tall.flags.c_contiguous else TILED_UP_TO // 8  # its tiles are slower
+    return is_plain and X.shape[1] > 1 and 0 < tall.shape[1] * X.shape[1] <= most

@@ -55,13 +55,13 @@ def repeat(builder: Any, scalar: Any, like: Any) -> Any:
     return _shuffle(builder, vector, vector, [0] * like.type.count)
 
 
-def ask_for(builder: Any, start: Any, offset: Any, cache: int) -> None:
-    """Prefetch, into the first or the second cache, what lies so many bytes after `start`."""
+def ask_for(builder: Any, start: Any, offset: Any) -> None:
+    """Fetch into the second cache what lies so many bytes after `start`."""
     word, pointer = ir.IntType(32), cgutils.voidptr_t
     kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     address = builder.gep(builder.bitcast(start, pointer), [offset], source_etype=ir.IntType(8))
-    builder.call(hint, [address, word(0), word(4 - cache), word(1)])  # to be read, as data
+    builder.call(hint, [address, word(0), word(2), word(1)])  # read, into L2, data
 
 
 @intrinsic(prefer_literal=True)
@@ -119,7 +119,7 @@ def prefetch(_: Any, X: Any, row: Any, column: Any, like: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         start = _address(context, builder, signature, args, like)
         for line in range(0, like.lanes * like.real.bitwidth // 8, 64):
-            ask_for(builder, start, ir.IntType(32)(line), cache=2)
+            ask_for(builder, start, ir.IntType(32)(line))
 
     return types.void(X, row, column, like), generate
 

@@ -12,17 +12,18 @@ from numba import types
 
 from .compiler import FEATURES, kernel
 from .private import cgutils
-from .simd import ask_for, fused, intrinsic, repeat
+from .simd import ask_for, fused, intrinsic, prefetch, repeat, zeros
 
 LANES = 8 if "+avx512f" in FEATURES else 4 if {"+avx", "+avx2"} & {*FEATURES} else 2
+HEIGHT = 4
 DEPTH = 32  # rows in one pass, so that those of both matrices stay in the first cache
-LONG = 256  # the same if P is stored by columns, which the processor must then fetch by itself
+AHEAD = 8 * DEPTH  # bytes of a column in one pass
 
 
-def _tile(height: int, vectors: int) -> Any:
-    """out[i:, c:] += P[a:b, i:]ᵀ Q[a:b, c:], for so many rows and vectors of `out`.
+def _tile(vectors: int) -> Any:
+    """out[i:, c:] += P[a:b, i:]ᵀ Q[a:b, c:], for HEIGHT rows and so many vectors of `out`.
 
-    P's last column stands in for any beyond it, and a row of Q runs on into the next. With each
+    A row runs on into the next; if P is stored by columns, its last stands in for more. With each
     row, the tile asks for a little of what lies ahead: `of_P` and `of_Q` are in bytes, each a
     start and a step.
     """
@@ -39,10 +40,10 @@ def _tile(height: int, vectors: int) -> Any:
         def read(address: Any) -> Any:
             return builder.load(address, align=1, typ=vector)
 
-        rows = [builder.add(i, i.type(j)) for j in range(height)]
+        rows = [builder.add(i, i.type(j)) for j in range(HEIGHT)]
         columns = [builder.add(c, c.type(LANES * v)) for v in range(vectors)]
         last = builder.sub(builder.extract_value(arrays[P].shape, 1), i.type(1))
-        of_P = [builder.select(builder.icmp_signed("<", j, last), j, last) for j in rows]
+        held = [builder.select(builder.icmp_signed("<", j, last), j, last) for j in rows]
         homes = [at(out, *place) for place in product(rows, columns)]
         sums = [cgutils.alloca_once_value(builder, read(home)) for home in homes]
         with cgutils.for_range(builder, b, start=a) as loop:
@@ -50,9 +51,9 @@ def _tile(height: int, vectors: int) -> Any:
             for array, pair in zip(arrays, ahead, strict=False):
                 start, step = cgutils.unpack_tuple(builder, pair)
                 offset = builder.add(start, builder.mul(builder.sub(k, a), step))
-                ask_for(builder, array.data, offset, cache=1)
+                ask_for(builder, array.data, offset)
             row_of_Q = [read(at(Q, k, column)) for column in columns]
-            for j in of_P:
+            for j in rows if kinds[P].layout == "C" else held:
                 factor = repeat(builder, builder.load(at(P, k, j)), row_of_Q[0])
                 for q, total in zip(row_of_Q, totals, strict=False):
                     builder.store(fused(builder, factor, q, builder.load(total)), total)
@@ -67,12 +68,12 @@ def _tile(height: int, vectors: int) -> Any:
     return intrinsic(tile)
 
 
-_wide, _narrow = _tile(4, 3), _tile(5, 2)  # with their operands, each fills 16 registers or nearly
+_wide, _narrow = _tile(3), _tile(2)  # with its operands, the first fills 16 registers
 
 
 def padded(p: int, q: int) -> tuple[int, int]:
     """The shape of an `out` with room for whole tiles."""
-    return p + 4, LANES * max(-(-q // LANES), 2)
+    return HEIGHT * -(-p // HEIGHT), LANES * max(-(-q // LANES), 2)
 
 
 @kernel
@@ -80,24 +81,25 @@ def add_inner(P: Any, Q: Any, out: Any, start: int, stop: int) -> None:
     """out[:p, :q] += P[start:stop]ᵀ Q[start:stop]. The rest of `out` gets no meaning."""
     p, q, width = P.shape[1], Q.shape[1], out.shape[1]
     by_rows = P.strides[0] > P.strides[1]
-    depth = DEPTH if by_rows else LONG
-    narrow = -(width // LANES) % 3  # strips of two vectors, which make up what three cannot
+    narrow = -(width // LANES) % 3  # tiles of two vectors, which make up what three cannot
     wide = (width // LANES - 2 * narrow) // 3
-    tiles = wide * ((p + 3) // 4) + narrow * ((p + 4) // 5)
+    tiles = len(out) // HEIGHT * (wide + narrow)
     step_P, step_Q = (8 * p // tiles + 1) * by_rows, 8 * q // tiles + 1
-    safe = max(min(stop, len(Q) - (width - 1) // q), start)  # later rows would run on out of Q
-    for a in range(start, safe, depth):
-        b, c = min(a + depth, safe), 0
+    overrun = max((len(out) - 1) // p, (width - 1) // q)  # the last rows have no next to run into
+    safe = max(min(stop, len(Q) - overrun), start)
+    for a in range(start, safe, DEPTH):
+        b = min(a + DEPTH, safe)
         next_P, next_Q = 8 * p * b * by_rows, 8 * q * b
-        while c < width:
-            is_wide = c < 3 * LANES * wide
-            for i in range(0, p, 4 if is_wide else 5):
-                if is_wide:
-                    _wide(P, Q, out, i, c, a, b, (next_P, step_P), (next_Q, step_Q))
+        for i in range(0, p, HEIGHT):
+            for column in range(i, i if by_rows else min(i + HEIGHT, p)):
+                prefetch(P, b, column, zeros(P, AHEAD))
+            for tile in range(wide + narrow):
+                of_P, of_Q = (next_P, step_P), (next_Q, step_Q)
+                if tile < wide:
+                    _wide(P, Q, out, i, 3 * tile * LANES, a, b, of_P, of_Q)
                 else:
-                    _narrow(P, Q, out, i, c, a, b, (next_P, step_P), (next_Q, step_Q))
-                next_P, next_Q = next_P + depth * step_P, next_Q + depth * step_Q
-            c += (3 if is_wide else 2) * LANES
+                    _narrow(P, Q, out, i, (2 * tile + wide) * LANES, a, b, of_P, of_Q)
+                next_P, next_Q = next_P + DEPTH * step_P, next_Q + DEPTH * step_Q
     for k in range(safe, stop):
         for i in range(p):
             for c in range(q):

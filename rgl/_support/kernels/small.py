@@ -1,4 +1,4 @@
-"""The work of a step on short vectors. In NumPy, the calls would take longer than the arithmetic."""
+"""A step's work on short vectors. In NumPy, the calls would take longer than the arithmetic."""
 
 from typing import Any
 

@@ -1,3 +1,6 @@
+import ctypes
+import itertools
+import mmap
 import os
 import subprocess
 import sys
@@ -63,12 +66,28 @@ def test_column_norms_do_not_overflow(scale):
     assert_allclose(kernels.column_norms(scale * X) / scale, norm(X, axis=0))
 
 
-@given(seeds, st.integers(1, 200), st.integers(1, 13), st.integers(1, 90), st.booleans())
-def test_a_dense_sketch_at_every_strip_width(seed, n, l, s, is_complex):
+@given(seeds, st.integers(1, 200), st.integers(1, 60), st.integers(1, 60), st.booleans())
+def test_a_dense_sketch_at_every_width(seed, n, l, s, is_complex):
     rng = np.random.default_rng(seed)
     tall, X = normal(rng, (n, l)), normal(rng, (n, s), is_complex)
-    kernels.dense_sketch(tall, X, out := np.full((l, s), np.nan, X.dtype))
-    assert_allclose(out, tall.T @ X, rtol=0, atol=1e-11)
+    for laid_out in tall, np.asfortranarray(tall):
+        kernels.dense_sketch(laid_out, X, out := np.full((l, s), np.nan, X.dtype))
+        assert_allclose(out, tall.T @ X, rtol=0, atol=1e-11)
+
+
+@pytest.mark.own_bits
+@pytest.mark.skipif(sys.platform != "linux", reason="needs mprotect")
+def test_a_dense_sketch_reads_nothing_beyond_its_matrices():
+    """Its tiles run on from a row into the next. Here a page that cannot be read follows."""
+    size, protect = 4 * mmap.PAGESIZE, ctypes.CDLL(None).mprotect
+    memory = np.frombuffer(mmap.mmap(-1, size + mmap.PAGESIZE))
+    usable, fence = memory[: size // 8], ctypes.c_void_p(memory.ctypes.data + size)
+    usable[:] = 1
+    assert protect(fence, mmap.PAGESIZE, 0) == 0
+    for n, l, s, order in itertools.product([1, 33], range(1, 26), range(2, 26), "CF"):
+        tall, X = usable[-n * l :].reshape(n, l, order=order), usable[-n * s :].reshape(n, s)
+        kernels.dense_sketch(tall, X, out := np.empty((l, s)))
+        assert (out == n).all()
 
 
 def test_a_dense_sketch_in_pieces():
