@@ -16,6 +16,21 @@ def sketch_changes(notes: str) -> tuple[int, int | None]:
     return len(sizes), int(sizes[-1]) if sizes and sizes[-1] else None
 
 
+def changes_in(row: dict[Any, Any]) -> tuple[int, int | None]:
+    """The same for a row of any release, in which a gap may be None, NaN or NA."""
+    import pandas as pd
+
+    count, size = row.get("sketch_changes"), row.get("final_sketch_size")
+    if count is None or pd.isna(count):
+        return sketch_changes(str(row.get("notes")))
+    return int(count), None if size is None or pd.isna(size) else int(size)
+
+
+def with_options(rows: Any) -> Any:
+    has_them = {"problem_options", "method_options"} <= {*rows}
+    return rows if has_them else rows.assign(**options_by_place(rows))
+
+
 def options_by_place(rows: Any) -> dict[str, list[str]]:
     """The columns that name a row's options, for a table that lacks them.
 

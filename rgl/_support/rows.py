@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._compat import fields
 from .runtime.diagnostics import warn
 
 NUMBER = re.compile(r"nan|inf|[-+]?\d[\d.]*(?:e[-+]?\d+)?")
 
 
-def labelled(rows: pd.DataFrame, *needed: str) -> pd.DataFrame:
-    """The rows, with all that varies but the seed written into the problems' and methods' names."""
+def checked(rows: pd.DataFrame, *needed: str) -> pd.DataFrame:
     if not isinstance(rows, pd.DataFrame) or rows.empty:
         raise ValueError("rows must be a table from compare, with at least one row")
     if missing := [name for name in ("problem", "method", "status", *needed) if name not in rows]:
         raise ValueError(f"rows has no column {missing[0]!r}; it has {', '.join(map(str, rows))}")
-    rows = rows.reset_index(drop=True)
-    if not {"problem_options", "method_options"} <= {*rows}:
-        rows = rows.assign(**fields.options_by_place(rows))
+    return rows.reset_index(drop=True)
+
+
+def labelled(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with all that varies but the seed written into the problems' and methods' names."""
     rows = rows.assign(
         problem=_names(rows, "problem", ["rtol", "n", "s", "data_mark"]),
         method=_names(rows, "method", ["code_mark"]),
@@ -56,14 +56,6 @@ def _text(value: Any) -> str:
     if isinstance(value, float) and not np.isnan(value):
         return f"{value:.15g}"
     return "None" if pd.isna(value) else str(value)
-
-
-def sketch_changes(row: dict[Any, Any]) -> tuple[int, int | None]:
-    """How often Θ was replaced, and its last size."""
-    if pd.isna(row.get("sketch_changes")):
-        return fields.sketch_changes(str(row.get("notes")))
-    size = row.get("final_sketch_size", np.nan)
-    return int(row["sketch_changes"]), None if pd.isna(size) else int(size)
 
 
 def numbers(cell: Any) -> np.ndarray | None:

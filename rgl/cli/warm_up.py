@@ -50,7 +50,7 @@ def _gmres(unit: complex) -> None:
     for name in preconditioners.NAMES:
         Solver(A, M=name).H.solve(B)
     run_gmres(A, B, None, Options(single=True), M="amg")
-    rgl_gmres(A, np.tile(B, 4), sketch="gaussian", rng=0)  # wide enough for the tiles
+    rgl_gmres(A, B, sketch=np.eye(A.shape[0]))  # stored by rows, unlike ours
     rgl_gmres(A, B, sketch=unit * sp.eye_array(A.shape[0]))
     solve(A, B)
     graphs.level_widths(A)  # which only a larger A is asked for

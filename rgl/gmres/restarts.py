@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from .._support.kernels import largest
 from .._support.runtime.monitor import Monitor
 from ..arnoldi.basis import Basis, Coordinates
 from ..arnoldi.least_squares import least_squares
@@ -66,7 +65,7 @@ def cycle(
     projected, estimate, target = least_squares(beta), start.beta, rule.target(start)
     while True:  # line 6
         h = basis.step()  # lines 7 to 15
-        if not math.isfinite(largest(h)):
+        if not np.isfinite(h).all():
             trial = iterate.propose(basis, projected.solve())
             return Cycle(start, trial, estimate, target, Status.NOT_FINITE)
         projected.append(h)  # line 17: min ‖H y - β e_1‖

@@ -162,7 +162,8 @@ def test_the_restart_rows_keep_their_keys():
     """They name two functions that have moved. Their data may round otherwise here."""
     before = {restart_lengths._gl: "_gl", restart_lengths._rgl: "_rgl"}
     for function, name in before.items():
-        assert identity._of_code(function) == ("rgl.experiments.restart_lengths", name, None)
+        parts = identity._of_function(function, is_strict=True)
+        assert parts == ("rgl.experiments.restart_lengths", name, None)
 
 
 def test_a_pickle_of_a_later_solver_is_refused_by_name():

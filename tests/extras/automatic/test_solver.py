@@ -57,7 +57,7 @@ def test_every_adjoint_of_every_form(form, M, seed, is_complex, is_scaled):
     A, B = problem(200, 3, is_complex, seed, shift=4)
     if form is not aslinearoperator and is_scaled and M is not None and M != "function":
         A = sp.csr_array(sp.diags_array(np.repeat([1, 2000.0], 100)) @ A)
-    if form is aslinearoperator and M in ("lu", "ilu", "amg", "jacobi"):
+    if form is aslinearoperator and M in ("lu", "ilu", "ilu0", "amg", "jacobi"):
         M = getattr(rgl.preconditioners, M)(A)
     given = {"ready": rgl.preconditioners.lu(A), "splu": splu(A.tocsc()), "function": np.copy}
     solver = rgl.Solver(form(A), M=given.get(M, M), rng=seed)
