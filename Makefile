@@ -95,8 +95,10 @@ lock: $(BIN)/uv
 $(BIN)/uv: | $(READY)
 	$(BIN)/pip install --quiet uv
 
+# pip would compile the libraries on one core, and all their tests too.
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) .ci/preflight.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c requirements.lock -e ".[test]"
+	$(BIN)/pip install --quiet --no-compile -c requirements.lock -e ".[test]"
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	touch $@

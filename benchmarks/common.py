@@ -23,7 +23,7 @@ from rgl.experiments.workbench.machine import hardware, versions
 
 SETTINGS = "OPENBLAS_", "MKL_", "OMP_", "NUMBA_CPU_", "NUMBA_NUM_"
 COLUMNS = 64
-PUBLIC = Path(os.environ.get("RGL_PUBLIC_DATA", Path(__file__).parents[2] / "shared/public"))
+PUBLIC = Path(os.environ.get("RGL_PUBLIC_DATA", "public"))
 
 
 def describe_machine() -> None:

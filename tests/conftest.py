@@ -16,16 +16,13 @@ settings.load_profile("quick")
 if "RGL_LAST_BITS" in os.environ:
     last_bits.install()
 
-ROOT = Path(__file__).parents[1]
-
 
 @pytest.fixture
 def public():
     """The folder of third-party matrices, which are not ours to distribute."""
-    folder = Path(os.environ.get("RGL_PUBLIC_DATA", ROOT.parent / "shared" / "public"))
-    if not folder.is_dir():
+    if not (folder := os.environ.get("RGL_PUBLIC_DATA")):
         pytest.skip("set RGL_PUBLIC_DATA to a folder of public matrices")
-    return folder
+    return Path(folder)
 
 
 @pytest.fixture(scope="module")
