@@ -95,10 +95,11 @@ lock: $(BIN)/uv
 $(BIN)/uv: | $(READY)
 	$(BIN)/pip install --quiet uv
 
-# pip would compile the libraries on one core, and all their tests too.
+# A recent pip is twice as fast. It would compile the libraries on one core, and their tests too.
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) .ci/preflight.py
 	$(PYTHON) -m venv .venv
+	-$(BIN)/python -m pip install --quiet "pip>=25"
 	$(BIN)/pip install --quiet --no-compile -c requirements.lock -e ".[test]"
 	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -15,6 +16,10 @@ settings.load_profile("quick")
 
 if "RGL_LAST_BITS" in os.environ:
     last_bits.install()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage goes through all that has been imported
 
 
 @pytest.fixture

@@ -1,11 +1,14 @@
 """A value that a parameter cell invites gives a result, or a one-line explanation."""
 
 import nbformat
+import numpy as np
 import papermill
 import pytest
 from helpers import DATA, ROOT
 from in_process import run
 
+import rgl
+from rgl.experiments.paper import step_costs
 from rgl.experiments.site.runner import NOTEBOOKS
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
@@ -44,6 +47,17 @@ def test_papermill_sees_every_parameter(name):
 def test_a_result(name, parameters, tmp_path):
     run(name, tmp_path, **parameters)
     assert list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["cavity", "convection_diffusion", "lyapunov"])
+def test_an_experiment_times_its_steps(name, tmp_path, monkeypatch):
+    A = rgl.problems.convection_diffusion(30, 0, 0)
+    monkeypatch.setattr(step_costs, "papers_system", lambda _, s: (A, np.eye(900, s), None))
+    monkeypatch.setattr(step_costs, "LIVE_GRID", 6)
+    times = run(name, tmp_path, timed_cycles=1)["times"]
+    assert times.query("source == 'ours'").sketch_size.tolist() == [0, 20]
+    assert (tmp_path / f"{name}_step_times.png").exists()
 
 
 @pytest.mark.parametrize(
