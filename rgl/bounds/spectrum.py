@@ -15,10 +15,10 @@ from .._support import checks
 from .._support.checks import Matrix
 from .._support.eigenspaces import eigendecomposition, repeated_block
 from .._support.operators import Operator
+from .._support.runtime import memory
 from ..lyapunov.dense import SylvesterOperator
 
 LARGEST_ORDER = 3000
-MOST_ENTRIES = 2e8  # in the basis for the n² eigenvalues of a Lyapunov operator
 # Rounding splits a Jordan block into eigenvectors with κ(Z) of 1 / sqrt(eps) or more.
 TRUSTED_KAPPA = 1e7
 GIVEN_KAPPA = 1e13
@@ -79,9 +79,10 @@ def _of_lyapunov(A: Spectrum) -> Spectrum:
 
 
 def check_lyapunov_size(n: int, steps: int) -> None:
-    if n**2 * (steps + 1) > MOST_ENTRIES:
+    """Beside the run's basis there is one as large, of polynomials on the n² eigenvalues."""
+    if (need := 2 * 8 * n**2 * (steps + 1)) > memory.available():
         raise SpectrumError(
-            f"the Lyapunov operator is too large ({n}² eigenvalues for {steps} steps): "
+            f"the Lyapunov operator is too large ({steps} steps need {memory.in_words(need)}): "
             "draw the bound for a smaller member of the family"
         )
 

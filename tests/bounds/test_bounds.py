@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import rgl
 from rgl import bounds
+from rgl._support.runtime import memory
 from rgl.bounds import SpectrumError, residual_bounds
 
 pytestmark = pytest.mark.filterwarnings("ignore::rgl.ConvergenceWarning")
@@ -186,5 +187,17 @@ def test_no_curve_without_a_trustworthy_decomposition():
             residual_bounds(matrix, np.ones(matrix.shape[0]), 2, decomposition=given_spectrum)
     with pytest.raises(SpectrumError, match="defective"):
         bounds.convection_diffusion_spectrum(6, 2)
+
+
+def test_the_lyapunov_bounds_are_left_out_only_for_want_of_memory(monkeypatch):
+    A, B = rgl.problems.lyapunov_operator(5), np.ones((25, 1))
+    basis = 8 * 25**2 * 31
+    for room, is_drawn in (2.1 * basis, True), (1.9 * basis, False):
+        monkeypatch.setattr(memory, "available", lambda room=room: room)
+        _, found = bounds.bounded_lyapunov_run(A, B, sketch=None, restart=30)
+        assert (found.weighted is not None, "too large" in found.why_missing) == (
+            is_drawn,
+            not is_drawn,
+        )
     with pytest.raises(SpectrumError, match="too large"):
         bounds.lyapunov_bounds(rgl.problems.lyapunov_operator(), np.ones(10_000), 400)
