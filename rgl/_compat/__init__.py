@@ -54,6 +54,7 @@ NAMES = {
     "preconditioners.base.times": "extras.preconditioners.base.product",
     "preconditioners.factors.Factors": "extras.preconditioners.triangular.TriangularFactors",
     "preconditioners.superlu._dense_solve": "_compat.pickles.dense_solve",
+    "experiments.step_costs.ours": "_compat.released.timings",
     "experiments.step_costs.speed_ups": "_compat.released.speed_ups",
     **{
         f"experiments.verdict.{name}": f"_compat.released.{name}"

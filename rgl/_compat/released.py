@@ -28,6 +28,12 @@ def speed_ups(store: StrPath = "", plain: bool = False) -> pd.DataFrame:
     return step_costs.speed_ups(store or ours)
 
 
+def timings(name: str) -> pd.DataFrame:
+    """`step_costs.ours`, with the timings that the report of 51cdf30 describes."""
+    folder = bundled("data/released/51cdf30") / name
+    return step_costs.speed_ups(folder) if folder.is_dir() else step_costs.ours(name)
+
+
 def side_by_side(both: pd.DataFrame, table: int) -> pd.DataFrame:
     """One table of `beside_the_paper`, laid out for reading."""
     part = both[both.table == table].sort_values(["s", "sketch_size"])

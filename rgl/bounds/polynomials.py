@@ -15,6 +15,7 @@ MOST_SWEEPS = 40
 BUDGET = 4e9  # for all of Lawson's sweeps, in multiplications
 LARGEST = 1e130  # of a polynomial at 0, if its square is not to overflow
 SPREAD = 2e-14  # over which the copies of an eigenvalue are laid out: some hundred rounding errors
+SPLIT = 1e-13  # between two copies: enough for Lawson's iteration not to turn on rounding
 
 
 def orthonormal_krylov(
@@ -81,8 +82,10 @@ def minimax(nodes: np.ndarray, degree: int) -> np.ndarray:
     """For k = 0 .. degree, an upper value of min max_i |p(nodes_i)| over p of degree k.
 
     Every polynomial gives an upper value, so a large problem can make do with a few degrees.
+    A repeated node counts as two that are nearly equal, for the reason given at `_spread`.
     """
-    nodes = np.unique(nodes / (abs(nodes).max() or 1))
+    nodes, copies = np.unique(nodes / (abs(nodes).max() or 1), return_counts=True)
+    nodes = np.concatenate([nodes, nodes[copies > 1] * (1 + SPLIT)])
     n = len(nodes)
     Q, columns = orthonormal_krylov(nodes.__mul__, np.ones_like(nodes), min(degree, n))
     upper = np.minimum(n**0.5 * least_residuals(columns, degree), 1)

@@ -68,14 +68,21 @@ def _computed(A: Operator) -> Spectrum:
     return _from_vectors(*eigendecomposition(block.toarray()), TRUSTED_KAPPA, n // block.shape[0])
 
 
-def _of_lyapunov(A: Spectrum) -> Spectrum:
-    """X -> A X + X A^H has the eigenvalues λ_i + conj(λ_j), and the eigenvectors conj(Z) ⊗ Z."""
+def _of_lyapunov(A: Spectrum, is_real: bool) -> Spectrum:
+    """X -> A X + X A^H has the eigenvalues λ_i + conj(λ_j), and the eigenvectors conj(Z) ⊗ Z.
+
+    For a real A these are λ_i + λ_j and Z ⊗ Z. Then (i, j) and (j, i) share an eigenvalue, so we
+    list it once, with two columns of coefficients.
+    """
+    n = len(A.eigenvalues)
+    i, j = np.triu_indices(n) if is_real else np.indices((n, n)).reshape(2, -1)
+    bar = np.asarray if is_real else np.conj
 
     def coefficients(R: np.ndarray) -> np.ndarray:
-        return A.coefficients(A.coefficients(R).conj().T).conj().T.reshape(-1, 1)
+        C = bar(A.coefficients(bar(A.coefficients(R)).T)).T
+        return np.column_stack([C[i, j], C[j, i] * (is_real & (i != j))])
 
-    eigenvalues = np.add.outer(A.eigenvalues, A.eigenvalues.conj()).ravel()
-    return Spectrum(eigenvalues, coefficients, A.norm**2, A.kappa**2)
+    return Spectrum(A.eigenvalues[i] + bar(A.eigenvalues[j]), coefficients, A.norm**2, A.kappa**2)
 
 
 def check_lyapunov_size(n: int, steps: int) -> None:
@@ -91,7 +98,7 @@ def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray, steps: int)
     """Compute the decomposition, or check the given one against A on a random block."""
     if isinstance(A, SylvesterOperator):
         check_lyapunov_size(len(like), steps)
-        return _of_lyapunov(spectrum_of(A.A, given, like, steps))
+        return _of_lyapunov(spectrum_of(A.A, given, like, steps), A.A.dtype.kind != "c")
     if given is None:
         return _computed(A)
     if not isinstance(given, Spectrum):

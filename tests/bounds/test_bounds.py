@@ -195,9 +195,6 @@ def test_the_lyapunov_bounds_are_left_out_only_for_want_of_memory(monkeypatch):
     for room, is_drawn in (2.1 * basis, True), (1.9 * basis, False):
         monkeypatch.setattr(memory, "available", lambda room=room: room)
         _, found = bounds.bounded_lyapunov_run(A, B, sketch=None, restart=30)
-        assert (found.weighted is not None, "too large" in found.why_missing) == (
-            is_drawn,
-            not is_drawn,
-        )
+        assert (found.weighted is not None) == is_drawn != ("too large" in found.why_missing)
     with pytest.raises(SpectrumError, match="too large"):
         bounds.lyapunov_bounds(rgl.problems.lyapunov_operator(), np.ones(10_000), 400)
