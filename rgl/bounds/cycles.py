@@ -1,7 +1,5 @@
 """What Proposition 3.3 and Theorem 3.1 take from one cycle, with ε measured."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Spectral decompositions A = Z Λ Z^-1, reduced to what the theorems need."""
 
-from __future__ import annotations
-
 import cmath
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -69,11 +67,8 @@ def _computed(A: Operator) -> Spectrum:
 
 
 def _of_lyapunov(A: Spectrum, is_real: bool) -> Spectrum:
-    """X -> A X + X A^H has the eigenvalues λ_i + conj(λ_j), and the eigenvectors conj(Z) ⊗ Z.
-
-    For a real A these are λ_i + λ_j and Z ⊗ Z. Then (i, j) and (j, i) share an eigenvalue, so we
-    list it once, with two columns of coefficients.
-    """
+    """X -> A X + X A^H has the eigenvalues λ_i + conj(λ_j), and the eigenvectors conj(Z) ⊗ Z."""
+    # For a real A the bars may go. Then (i, j) and (j, i) share an eigenvalue, which we list once.
     n = len(A.eigenvalues)
     i, j = np.triu_indices(n) if is_real else np.indices((n, n)).reshape(2, -1)
     bar = np.asarray if is_real else np.conj

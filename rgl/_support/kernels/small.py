@@ -19,7 +19,7 @@ def forward_substitution(G: Any, products: Any, h: Any) -> float:
         rest = products[1, i]
         for k in range(i):
             rest -= times(G[i, k], h[k])
-        h[i] = rest * (1 / G[i, i].real)
+        h[i] = times(rest, 1 / G[i, i].real)
         total += G[i, i].real * (h[i].real ** 2 + h[i].imag ** 2)
     return total
 

@@ -122,16 +122,15 @@ def two_stops(rows: pd.DataFrame) -> pd.DataFrame:
 
 def by_restart_length(runs: pd.DataFrame) -> pd.DataFrame:
     """Of `restart_lengths.against_gl`. A range is over the seeds."""
-    lines = {
-        case: {
-            "Gl steps": span(own.iterations_gl, 0),
-            "RGl steps": span(own.iterations, 0),
-            "time, Gl / RGl": span(own.gain, 1),
-            "Res, RGl / Gl": span(own.excess, 1)
-            if own.excess.max() < 1e3
-            else f"{own.excess.max():.0e}",
-            "Θ": "; ".join(filter(None, changes(own))) or "kept",
+    lines = {}
+    for case, own in runs.groupby(["table", "restart", "stop", "sketch_size"]):
+        excess = own.excess.max()
+        remarks = {*own.outcome, *changes(own)} - {"converged", ""}
+        lines[case] = {
+            ("steps", "Gl"): span(own.iterations_gl, 0),
+            ("steps", "RGl"): span(own.iterations, 0),
+            ("Gl / RGl", "time"): span(own.gain, 1),
+            ("RGl / Gl", "Res"): span(own.excess, 1) if excess < 1e3 else f"{excess:.0e}",
+            ("", "remarks"): "; ".join(sorted(remarks)),
         }
-        for case, own in runs.groupby(["table", "restart", "stop", "sketch_size"])
-    }
     return pd.DataFrame(lines).T.rename_axis(["table", "restart", "stop", "ℓ"])

@@ -11,7 +11,7 @@ from in_process import run
 
 from rgl import experiments
 from rgl._compat import released
-from rgl.experiments.paper import draws, findings, preconditioned, restart_lengths, verdict
+from rgl.experiments.paper import draws, findings, preconditioned, restart_lengths, tables, verdict
 from rgl.experiments.paper.evidence import Evidence
 
 
@@ -149,3 +149,10 @@ def test_every_preconditioned_row_is_stored_and_solved(evidence):
     assert stored == [[k, m, l] for k, (*_, ms) in plan for m in ms for l in (0, 20, 50, 100)]
     assert (evidence.ilu0.relative_residual <= 1e-12).all()
     assert set(evidence.ilu0.preconditioner) == {"ilu0"}
+
+
+def test_a_gain_in_time_is_marked_if_its_run_did_not_solve():
+    remarks = tables.by_restart_length(restart_lengths.against_gl())["", "remarks"]
+    assert remarks[3, 300, "sketched", 20] == "false convergence"
+    assert "replaced" in remarks[3, 300, "true", 20]
+    assert not remarks[3, 300, "true", 100]

@@ -20,6 +20,7 @@ from rgl.experiments.site import runner, website
 pytestmark = pytest.mark.browser
 BROWSER = os.environ.get("RGL_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+PICTURE = ".jp-OutputArea-child:has(.rgl-sliders) + * img"
 
 
 @pytest.fixture(scope="module")
@@ -62,14 +63,14 @@ def test_every_control_redraws_the_figure(lab, name, tmp_path):
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
         page.locator(".noUi-handle").first.wait_for(timeout=180_000)
         page.get_by_text("| Idle").wait_for(timeout=180_000)
-        image, handles = page.locator("img[alt*=sliders]"), page.locator(".noUi-handle")
+        image, handles = page.locator(PICTURE), page.locator(".noUi-handle")
         expect(handles).to_have_count(2 if name == "the_bound" else 3)
         moves = [partial(handle.press, "ArrowRight") for handle in handles.all()]
         moves += [
             partial(menu.select_option, "sparse")
             for menu in page.locator(".widget-dropdown select").all()
         ]
-        pictures = "[...document.querySelectorAll('img[alt*=sliders]')].map(x => x.src).join()"
+        pictures = f"[...document.querySelectorAll('{PICTURE}')].map(x => x.src).join()"
         for move in moves:
             before = page.evaluate(pictures)
             move()
@@ -141,7 +142,7 @@ def test_a_saved_notebook_keeps_a_still_figure_and_no_dead_widget(lab):
         page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
         page.reload()
         page.get_by_text("| Idle").wait_for(timeout=90_000)
-        page.locator("img[alt*=sliders]").scroll_into_view_if_needed()
-        expect(page.locator("img[alt*=sliders]")).to_be_visible()
+        page.locator(PICTURE).scroll_into_view_if_needed()
+        expect(page.locator(PICTURE)).to_be_visible()
         expect(page.get_by_text("model not found")).to_be_attached(timeout=30_000)
         expect(page.get_by_text("model not found")).not_to_be_visible()
