@@ -15,7 +15,7 @@ from ..._support.runtime.files import StrPath, bundled
 from ...gmres import gl_gmres, rgl_gmres
 from ...result import Result
 from ..workbench.comparison import compare
-from ..workbench.store import stored_rows
+from ..workbench.store import outcome, stored_rows
 from .sources import SIZES, papers_system
 
 STOPS, TOLERANCE = ["sketched", "true"], 1e-12
@@ -72,6 +72,7 @@ def against_gl(store: StrPath = "") -> pd.DataFrame:
     """Each run of RGl-GMRES, beside that of Gl-GMRES in the same round. By default, ours."""
     rows = stored_rows(store or bundled("data/restarts")).drop(columns=["history", "products"])
     rows = rows.assign(table=rows.problem.str.removeprefix("Table ").astype(int))
+    rows["outcome"] = [outcome(x.status, x.relative_residual, TOLERANCE) for x in rows.itertuples()]
     same_round = ["table", "restart", "seed"]
     measures = ["status", "iterations", "seconds", "relative_residual"]
     exact = rows.loc[rows.method == "gl", [*same_round, *measures]]
