@@ -22,6 +22,12 @@ def pytest_collection_finish():
     gc.freeze()  # or each collection of garbage goes through all that has been imported
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_garbage():
+    """A socket that another module's library left open must not warn in the middle of a test."""
+    gc.collect()
+
+
 @pytest.fixture
 def public():
     """The folder of third-party matrices, which are not ours to distribute."""
