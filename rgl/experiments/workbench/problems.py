@@ -16,6 +16,7 @@ from ...gmres.preconditioning import as_preconditioner
 from ...gmres.system import System
 from ...lyapunov.factored_matrix import FactoredMatrix
 from ...lyapunov.residual import exact_column_norms
+from ...result import NOISE
 
 FORMS = "a Result, X, (X, history), (X, dict) or (x, info)"
 USE_LYAPUNOV = "If it solves A X + X A^H + B B^H = 0, give rgl.experiments.Lyapunov(A, B)"
@@ -87,7 +88,8 @@ class Problem:
         """With a square B, only a Result's own residual shows that it solved the other kind."""
         if self.system.B.shape != self.system.A.shape:
             return
-        if math.isclose(LyapunovProblem(self.A, self.B).residual(X), told, rel_tol=0.1):
+        other = LyapunovProblem(self.A, self.B)
+        if math.isclose(other.residual(X), told, rel_tol=0.1, abs_tol=NOISE * other.size):
             raise ValueError(f"X does not solve AX = B. {USE_LYAPUNOV}")
 
 

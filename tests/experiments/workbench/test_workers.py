@@ -162,6 +162,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     assert (rows.status.tolist(), (tmp_path / "died").exists()) == (["converged"], True)
 
 
+@pytest.mark.own_bits
 @pytest.mark.slow
 def test_mpi_workers(tmp_path):
     (script := tmp_path / "script.py").write_text(f"""
