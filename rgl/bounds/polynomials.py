@@ -13,6 +13,7 @@ from ..arnoldi.least_squares import LeastSquares
 GAP = 1.01  # Lawson's iteration stops when its upper value is this close to its lower one
 MOST_SWEEPS = 40
 BUDGET = 4e9  # for all of Lawson's sweeps, in multiplications
+PART = 2048  # nodes that a sweep takes at a time, so that it stores no second basis
 LARGEST = 1e130  # of a polynomial at 0, if its square is not to overflow
 SPREAD = 2e-14  # over which the copies of an eigenvalue are laid out: some hundred rounding errors
 SPLIT = 1e-13  # between two copies: enough for Lawson's iteration not to turn on rounding
@@ -108,9 +109,10 @@ def minimax(nodes: np.ndarray, degree: int) -> np.ndarray:
 def _lawson(Q: np.ndarray, at_zero: np.ndarray, sweeps: int) -> np.ndarray:
     """Move weight to where the least polynomial is largest. Returns max |p| for each degree."""
     weights, least = np.full(Q.shape[1], 1 / Q.shape[1]), np.inf
+    parts = [slice(start, start + PART) for start in range(0, len(weights), PART)]
     for _ in range(sweeps):
-        scaled = Q * np.sqrt(weights)
-        C = np.tril(np.linalg.inv(np.linalg.cholesky(scaled @ scaled.conj().T)))
+        scaled = (Q[:, part] * np.sqrt(weights[part]) for part in parts)
+        C = np.tril(np.linalg.inv(np.linalg.cholesky(sum(S @ S.conj().T for S in scaled))))
         y = C @ at_zero  # of the polynomials C Q, which are orthonormal for these weights
         p = np.cumsum(y.conj()[:, None] * C, axis=0)  # the least of each degree, in the basis Q
         p /= (p @ at_zero)[:, None]
@@ -121,4 +123,4 @@ def _lawson(Q: np.ndarray, at_zero: np.ndarray, sweeps: int) -> np.ndarray:
             break
         weights *= size / size.max()
         weights = np.maximum(weights / weights.sum(), 1e-12)  # so that p shows at every node
-    return abs(best @ Q).max(axis=1)
+    return np.max([abs(best @ Q[:, part]).max(axis=1) for part in parts], axis=0)

@@ -80,9 +80,9 @@ def _of_lyapunov(A: Spectrum, is_real: bool) -> Spectrum:
     return Spectrum(A.eigenvalues[i] + bar(A.eigenvalues[j]), coefficients, A.norm**2, A.kappa**2)
 
 
-def check_lyapunov_size(n: int, steps: int) -> None:
+def check_lyapunov_size(n: int, steps: int, dtype: np.dtype) -> None:
     """Beside the run's basis there is one as large, of polynomials on the n² eigenvalues."""
-    if (need := 2 * 8 * n**2 * (steps + 1)) > memory.available():
+    if (need := 2 * dtype.itemsize * n**2 * (steps + 1)) > memory.available():
         raise SpectrumError(
             f"the Lyapunov operator is too large ({steps} steps need {memory.in_words(need)}): "
             "draw the bound for a smaller member of the family"
@@ -92,7 +92,7 @@ def check_lyapunov_size(n: int, steps: int) -> None:
 def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray, steps: int) -> Spectrum:
     """Compute the decomposition, or check the given one against A on a random block."""
     if isinstance(A, SylvesterOperator):
-        check_lyapunov_size(len(like), steps)
+        check_lyapunov_size(len(like), steps, np.result_type(A.dtype, like))
         return _of_lyapunov(spectrum_of(A.A, given, like, steps), A.A.dtype.kind != "c")
     if given is None:
         return _computed(A)

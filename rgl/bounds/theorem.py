@@ -115,8 +115,8 @@ def lyapunov_bounds(
     decomposition: Decomposition = None,
 ) -> ResidualBounds:
     """`residual_bounds` for A X + X A^H + B B^H = 0 from X0 = 0. `decomposition` is that of A."""
-    B = _start("B", B)
-    check_lyapunov_size(len(B), checks.whole_number("steps", steps))  # before B B^H is formed
+    B, steps = _start("B", B), checks.whole_number("steps", steps)
+    check_lyapunov_size(len(B), steps, B.dtype)  # before B B^H is formed
     return residual_bounds(*lyapunov_system(A, B), steps, sketch, decomposition=decomposition)
 
 

@@ -189,9 +189,10 @@ def test_no_curve_without_a_trustworthy_decomposition():
         bounds.convection_diffusion_spectrum(6, 2)
 
 
-def test_the_lyapunov_bounds_are_left_out_only_for_want_of_memory(monkeypatch):
-    A, B = rgl.problems.lyapunov_operator(5), np.ones((25, 1))
-    basis = 8 * 25**2 * 31
+@pytest.mark.parametrize("unit", [1.0, 1 + 0.1j])
+def test_the_lyapunov_bounds_are_left_out_only_for_want_of_memory(unit, monkeypatch):
+    A, B = unit * rgl.problems.lyapunov_operator(5), np.ones((25, 1))
+    basis = A.dtype.itemsize * 25**2 * 31
     for room, is_drawn in (2.1 * basis, True), (1.9 * basis, False):
         monkeypatch.setattr(memory, "available", lambda room=room: room)
         _, found = bounds.bounded_lyapunov_run(A, B, sketch=None, restart=30)
