@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+# Libraries are compiled to bytecode as they are first imported, and that must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce paper lab lint compile check test test-processors test-last-bits test-pythons
+.PHONY: reproduce paper lab lint compile check suite test test-processors test-last-bits test-pythons
 .PHONY: test-releases test-browser benchmark notebooks
 .PHONY: paper-figures measure lock
 
@@ -20,18 +22,19 @@ lab: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	nice $(BIN)/mypy
 
 check: lint
 	$(PYTEST) tests -m "not slow and not browser and not releases" $(ARGS)
 
-# Compiling comes first, so that the many processes of the suite need not each do it.
 test: $(READY)
-	$(MAKE) -j 2 lint compile
+	$(MAKE) -j 2 lint suite
+
+# Compiling comes first, so that the many processes of the suite need not each do it.
+suite: compile
 	$(PYTEST) $(ARGS)
 
 compile: $(READY)
-	$(BIN)/python -m compileall -q rgl
 	$(BIN)/rgl compile
 
 # The suite with other last bits in its inputs, once for each seed.
@@ -95,11 +98,10 @@ lock: $(BIN)/uv
 $(BIN)/uv: | $(READY)
 	$(BIN)/pip install --quiet uv
 
-# A recent pip is twice as fast. It would compile the libraries on one core, and their tests too.
+# A recent pip is twice as fast. It would compile every file of every library, on one core.
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) .ci/preflight.py
 	$(PYTHON) -m venv .venv
 	-$(BIN)/python -m pip install --quiet "pip>=25"
 	$(BIN)/pip install --quiet --no-compile -c requirements.lock -e ".[test]"
-	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	touch $@

@@ -18,14 +18,11 @@ if "RGL_LAST_BITS" in os.environ:
     last_bits.install()
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or each collection of garbage goes through all that has been imported
-
-
 @pytest.fixture(scope="module", autouse=True)
 def no_garbage():
     """A socket that another module's library left open must not warn in the middle of a test."""
     gc.collect()
+    gc.freeze()  # or each collection goes through all that has been imported
 
 
 @pytest.fixture

@@ -77,6 +77,7 @@ def mpiexec(script, module="mpi4py", **options):
         script,
     ]
     local = {"NUMBA_NUM_THREADS": "1", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm"}
+    local["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"  # a rank that waits leaves its core to others
     local["PYTHONPATH"] = os.pathsep.join(sys.path)  # for these helpers
     run = subprocess.run(
         command, env=os.environ | local, capture_output=True, text=True, timeout=300, **options
