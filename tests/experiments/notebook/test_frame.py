@@ -141,6 +141,6 @@ def test_an_error_behind_a_slider_takes_the_figures_place(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rgl.ConvergenceWarning")
-def test_lesson_2_says_that_the_distortion_is_infinite(tmp_path):
+def test_lesson_2_says_that_the_distortion_is_infinite(tmp_path, no_pictures):
     (ax,) = run("what_a_sketch_does", tmp_path)["draw"](1, 1, "gaussian", 0).axes
     assert ax.texts[0].get_text() == "From step 1 on, the distortion is infinite."
