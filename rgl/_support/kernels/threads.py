@@ -71,13 +71,14 @@ def each(
         return [task(*job) for job in jobs]
 
     results: list[Any] = [None] * len(jobs)
-    waiting = iter(list(enumerate(jobs)))
+    # A cancelled `drain` lingers in the pool's queue. It holds arrays only here, until this ends.
+    waiting = iter([(task, job, results, index) for index, job in enumerate(jobs)])
 
     def drain() -> None:
         try:
             with alone():
-                for index, job in waiting:
-                    results[index] = task(*job)
+                for function, job, out, index in waiting:
+                    out[index] = function(*job)
         finally:
             list(waiting)  # after an error or Ctrl-C, leave nothing for the others
 

@@ -4,6 +4,8 @@ import mmap
 import os
 import subprocess
 import sys
+import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -16,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import rgl
 from rgl._support import kernels
-from rgl._support.kernels.threads import spread
+from rgl._support.kernels import threads
 
 dtypes = st.sampled_from([np.float64, np.complex128, np.float32, np.complex64])
 
@@ -99,8 +101,24 @@ def test_a_dense_sketch_in_pieces():
 
 def test_an_error_in_any_piece_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        spread(lambda start, stop: 1 / (stop - 64), 64, 2**40)
-    assert sum(spread(lambda start, stop: stop - start, 64, 2**40)) == 64
+        threads.spread(lambda start, stop: 1 / (stop - 64), 64, 2**40)
+    assert sum(threads.spread(lambda start, stop: stop - start, 64, 2**40)) == 64
+
+
+def test_a_busy_pool_keeps_no_array_of_a_finished_loop(monkeypatch):
+    pool, release = ThreadPoolExecutor(1), threading.Event()
+    monkeypatch.setattr(threads, "THREADS", 2)
+    monkeypatch.setattr(threads, "_pool", lambda process: pool)
+    with pool:
+        pool.submit(release.wait)
+        try:
+            in_task, in_job = np.ones((2, 2)), np.ones(2)
+            results = threads.each(in_task.dot, [(in_job,), (in_job,)])
+            arrays = [weakref.ref(array) for array in (in_task, in_job, *results)]
+            del in_task, in_job, results
+            assert [array() is None for array in arrays] == [True] * 4
+        finally:
+            release.set()
 
 
 def test_concurrent_solves_agree():
@@ -124,8 +142,8 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.apply(run))
 """
     digests = []
-    for threads in "13":
-        environment = os.environ | {"NUMBA_NUM_THREADS": threads}
+    for count in "13":
+        environment = os.environ | {"NUMBA_NUM_THREADS": count}
         command = [sys.executable, "-c", script]
         digests += subprocess.check_output(
             command, env=environment, cwd=ROOT / "tests", timeout=120
