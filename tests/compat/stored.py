@@ -1,12 +1,10 @@
-"""What a user may have stored with a release. Run with that release, this file writes it.
+"""What a user may have stored with a release. Run at that release, this file writes it.
 
-    PYTHONPATH=RELEASE python tests/compat/stored.py tests/compat/data/COMMIT
-
-The tests import the same calls, and make them with today's code. The problems are made of small
-integers, so that their keys are the same on every processor.
+    python tests/compat/stored.py tests/compat/data/COMMIT
 """
 
-import json
+import contextlib
+import hashlib
 import lzma
 import pickle
 import sys
@@ -20,9 +18,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator, splu
 
 import rgl
+import rgl.cli
 
 N = 100
-RELEASED = "jacobi", "ilu", "amg", "polynomial", "lu"  # the preconditioners
 
 
 def line(n, below=-2.0):
@@ -59,6 +57,8 @@ def results():
         "block": lambda: rgl.block_gmres(A, B),
         "lyapunov": lambda: rgl.solve_lyapunov(-line(12), loads(12), rng=0),
         "factored": lambda: rgl.solve_lyapunov_factored(-A, B, rng=0),
+        "sylvester": lambda: rgl.solve_sylvester(line(12), line(2), loads(12), rng=0),
+        "adi": lambda: rgl.solve_lyapunov_low_rank(-line(600), loads(600)),
         "low rank": lambda: rgl.solve_lyapunov_low_rank(-A, B),
     }
     return made(calls)
@@ -66,7 +66,7 @@ def results():
 
 def preconditioners():
     build = rgl.preconditioners
-    calls = {name: partial(getattr(build, name), A) for name in RELEASED}
+    calls = {name: partial(getattr(build, name), A) for name in rgl.preconditioners.NAMES}
     calls |= {
         "dense lu": lambda: build.lu(A.toarray()),
         "complex lu": lambda: build.lu(1j * A),
@@ -79,7 +79,7 @@ def preconditioners():
 def solvers():
     """Each with the matrix that it solves with."""
     C = (1 + 1j) * A
-    calls = {name: lambda name=name: (rgl.Solver(A, M=name), A) for name in RELEASED}
+    calls = {name: lambda name=name: (rgl.Solver(A, M=name), A) for name in rgl.preconditioners.NAMES}
     calls |= {
         "auto": lambda: (rgl.Solver(A, columns=5, rtol=1e-11), A),
         "dense": lambda: (rgl.Solver(A.toarray()), A),
@@ -97,77 +97,69 @@ def solvers():
 
 
 def made(calls):
-    """Those that this release has."""
-    found = {}
-    for name, call in calls.items():
-        try:
-            found[name] = call()
-        except (AttributeError, TypeError, ValueError):
-            print(f"no {name}")
-    return found
+    return {name: call() for name, call in calls.items()}
+
+
+def others():
+    """The other public objects that can be pickled."""
+    theta = sketches()["gaussian"]
+    return {
+        "bounds": rgl.bounds.bounded_run(line(N, -1.0), B, sketch=theta, restart=5)[1],
+        "rows": comparison(""),
+        "equation": rgl.experiments.Lyapunov(-A, B),
+        "limit": rgl.experiments.Between(1, 5),
+        "cavity": rgl.experiments.cavity_source(2),
+        "scattering": rgl.problems.scattering(N=6, waves=2),
+        "warning": rgl.ConvergenceWarning("none"),
+    }
 
 
 def comparison(store):
-    from rgl.experiments import compare
-
-    theta = rgl.make_sketch("rademacher", 64, N, 0)
     methods = {
         "Gl": rgl.gl_gmres,
         "RGl": partial(rgl.rgl_gmres, orthogonalise="full"),
         "block": rgl.block_gmres,
-        "solve": partial(rgl.solve, M="auto", sketch="sparse"),
+        "plain": rgl.textbook.gl_gmres,
     }
-    grid = {"sketch": [theta], "M": [None, rgl.preconditioners.jacobi(sp.eye_array(N) * 4.0)]}
-    return compare(methods, {"line": (A, B)}, grid, store=store)
-
-
-CELL = """
-import numpy as np, rgl
-from rgl import gl_gmres, io, preconditioners
-RESTART = 20
-def mine(A, B): return gl_gmres(A, B, restart=RESTART, M=io and preconditioners.jacobi(A))
-def plain(A, B): return rgl.textbook.gl_gmres(A, B)
-"""
-
-
-def comparison_of_cells(store):
-    """These keys hold Python's bytecode, and so are for Python 3.11 alone."""
-    from rgl.experiments import compare
-
-    exec(CELL, cell := {"__name__": "__main__"})
-    return compare([cell["mine"], cell["plain"]], {"line": (A, B)}, store=store)
-
-
-def batch(folder):
-    from rgl.cli import main
-
-    study = str(folder / "study.ipynb")
-    return main(
-        ["reproduce", study, "--vary", "restart", "5,10", "--output", str(folder / "batch")]
-    )
+    grid = {"sketch_size": [2, 40], "restart": [10]}
+    return rgl.experiments.compare(methods, {"line": (A, B)}, grid, seeds=2, store=store)
 
 
 STUDY = """import pandas as pd
 from rgl import experiments
-experiments.coerce(globals(), restart=int)
-experiments.Output(output, "study").table("table", pd.DataFrame({"twice": [2 * restart]}))"""
+nb = experiments.begin(globals(), "study")
+assert restart > 0
+nb.table("table", pd.DataFrame({"twice": [2 * restart]}))"""
 
 
-def write_batch(folder):
+def write_output(folder):
+    """A run by itself, a batch of which one run fails, and one with another fixed value."""
     given = nbformat.v4.new_code_cell(
-        'restart = 1\noutput = "."', metadata={"tags": ["parameters"]}
+        'restart = 1\nseed = 0\noutput = "."', metadata={"tags": ["parameters"]}
     )
     kernel = {"kernelspec": {"name": "python3", "language": "python", "display_name": "Python"}}
     cells = [given, nbformat.v4.new_code_cell(STUDY)]
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "study.ipynb")
-    assert batch(folder) == 0
-    for path in folder.glob("batch/*/*.ipynb"):  # papermill names the folders of this machine
-        path.write_text(path.read_text().replace(json.dumps(f"{Path.cwd()}/")[1:-1], ""))
+    with contextlib.chdir(folder):
+        for options in "", "--vary restart 5 -p seed 1", "--vary restart 0,5,10":
+            rgl.cli.main(["reproduce", "study.ipynb", "--output", "output", *options.split()])
+    without_paths(folder / "output", f"{folder.resolve()}/")
+
+
+def without_paths(output, path):
+    """Take a path of this machine out of the notebooks, and mend the record of their hashes."""
+    for notebook in output.rglob("*.ipynb"):
+        before = notebook.read_bytes()
+        notebook.write_bytes(after := before.replace(path.encode(), b""))
+        hashes = [hashlib.sha256(content).hexdigest() for content in (before, after)]
+        for record in output.glob(".rgl/*.json"):
+            record.write_text(record.read_text().replace(*hashes))
 
 
 def write(folder):
     things = {f"sketch: {name}": (x, x @ B) for name, x in sketches().items()}
     things |= {f"preconditioner: {name}": (M, M @ B) for name, M in preconditioners().items()}
+    things |= {f"other: {name}": (x, None) for name, x in others().items()}
     for name, result in results().items():
         X = result.X if isinstance(result.X, np.ndarray) else result.X.toarray()
         facts = result.status.value, result.message, result.iterations, X[:12, :2].copy()
@@ -176,13 +168,14 @@ def write(folder):
         solver.solve(matrix @ B)
         things[f"solver: {name}"] = solver, matrix
 
-    pickles = made({name: partial(pickle.dumps, thing, 4) for name, thing in things.items()})
+    pickles = {}
+    for name, thing in things.items():
+        with contextlib.suppress(TypeError):  # SuperLU's own factors cannot be pickled
+            pickles[name] = pickle.dumps(thing, 4)
     folder.mkdir(parents=True)
     (folder / "pickles.xz").write_bytes(lzma.compress(pickle.dumps(pickles, 4)))
-    if (Path(rgl.__file__).parent / "experiments/batches.py").exists():
-        comparison(folder / "store")
-        comparison_of_cells(folder / "store-of-cells")
-        write_batch(folder)
+    comparison(folder / "store")
+    write_output(folder)
 
 
 if __name__ == "__main__":
