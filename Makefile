@@ -6,7 +6,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce paper lab lint compile check suite test test-processors test-last-bits test-pythons
-.PHONY: test-releases test-browser benchmark notebooks
+.PHONY: test-browser benchmark notebooks
 .PHONY: paper-figures measure lock
 
 reproduce: $(READY)
@@ -25,7 +25,7 @@ lint: $(READY)
 	nice $(BIN)/mypy
 
 check: lint
-	$(PYTEST) tests -m "not slow and not browser and not releases" $(ARGS)
+	$(PYTEST) tests -m "not slow and not browser" $(ARGS)
 
 test: $(READY)
 	$(MAKE) -j 2 lint suite
@@ -62,10 +62,6 @@ test-pythons: $(BIN)/uv
 	$(call test-with,$(NEWEST),highest)
 	$(call test-with,$(OLDEST),lowest-direct)
 
-# The notebooks and the manual's examples of every release, with today's code.
-test-releases: $(READY)
-	$(PYTEST) tests/compat/test_releases.py -m releases --dist load $(ARGS)
-
 test-browser: $(READY)
 	$(BIN)/pip install --quiet -c requirements.lock playwright
 	$(BIN)/pytest tests/experiments/site/test_browser.py -m browser -s
@@ -99,7 +95,7 @@ $(BIN)/uv: | $(READY)
 	$(BIN)/pip install --quiet uv
 
 # A recent pip is twice as fast. It would compile every file of every library, on one core.
-$(READY): requirements.lock pyproject.toml
+$(READY): requirements.lock pyproject.toml rgl/_support/version.py
 	@$(PYTHON) .ci/preflight.py
 	$(PYTHON) -m venv .venv
 	-$(BIN)/python -m pip install --quiet "pip>=25"

@@ -5,13 +5,12 @@ import warnings
 
 import rgl
 
-from . import comparing, engineering, files, gramians, operators, pythons, sketching, solvers, steps
+from . import comparing, engineering, files, gramians, operators, pythons, solvers, steps
 from .common import describe_machine
 
 PARTS = {
     "steps": steps.steps,
     "paper": steps.papers_step,
-    "sketching": sketching.dense_sketches,
     "small": steps.small_problems,
     "unpreconditioned": steps.unpreconditioned,
     "scaling": steps.scaling,

@@ -9,12 +9,12 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from . import _compat, textbook
+from . import textbook
 from ._support.runtime import forks as _forks
 from ._support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from . import baselines, bounds, io, preconditioners, problems
+    from . import baselines, bounds, io, migrate, preconditioners, problems
     from . import experiments as experiments
     from . import plots as plots
     from .arnoldi import gl_arnoldi, rgl_arnoldi
@@ -57,6 +57,7 @@ __all__ = [
     "gl_gmres",
     "io",
     "make_sketch",
+    "migrate",
     "preconditioners",
     "problems",
     "rgl_arnoldi",
@@ -68,8 +69,6 @@ __all__ = [
     "solve_sylvester",
     "textbook",
 ]
-
-_compat.serve_old_modules()
 
 
 def __getattr__(name: str) -> Any:

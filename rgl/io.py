@@ -3,4 +3,3 @@
 from .extras.io import ReadingWarning, load_ifiss, read_matrix, write_matrix
 
 __all__ = ["ReadingWarning", "load_ifiss", "read_matrix", "write_matrix"]
-__path__: list[str] = []  # so that Python asks `_compat` for the modules that were once in here

@@ -6,4 +6,3 @@ Build one once, and pass it as `M` to any number of solves; ``M @ X`` applies it
 from .extras.preconditioners import NAMES, Preconditioner, amg, ilu, ilu0, jacobi, lu, polynomial
 
 __all__ = ["NAMES", "Preconditioner", "amg", "ilu", "ilu0", "jacobi", "lu", "polynomial"]
-__path__: list[str] = []  # so that Python asks `_compat` for the modules that old pickles name

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ._support.runtime import forks
 from ._support.runtime.diagnostics import warn
 from .sketches import Sketch
 
@@ -41,7 +40,6 @@ METHODS = {
     "adi": "low-rank ADI",
     "schur": "dense, by the Schur form",
 }
-OLD_PICKLES = "rgl._compat.pickles"
 NEAR = 3.0  # a sketched test that stops within this factor of the tolerance has not been fooled
 AGREEMENT, NOISE = 1e-2, 1e-14  # of a true norm, and of the first, that rounding may explain
 
@@ -95,11 +93,6 @@ class Cause(Enum):
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
         return getattr, (Cause, self.name)
-
-    @classmethod
-    def _missing_(cls, value: object) -> Cause | None:
-        """An old pickle has the words, which may have changed since."""
-        return cls.__members__.get(forks.imported(OLD_PICKLES).cause_named_by(str(value)))
 
 
 OF_LEAST_NORM = (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES)  # X is as good as a singular A allows
@@ -155,11 +148,6 @@ class Result:
     cause: Cause | None = None  # internal
     first_restart: int | None = None  # internal: the step at which the first cycle ended
     recorded_products: int = 0  # internal: those of the `products` that only `true_history` needed
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "checkpoints" not in state:
-            state = forks.imported(OLD_PICKLES).result_state(state, Cause.NEAR_MISS)
-        vars(self).update(state)
 
     @property
     def converged(self) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from helpers import dense
 from hypothesis import settings
 
-from rgl.experiments.notebook import output, showing, widgets
+from rgl.experiments.notebook import frame, widgets
 from rgl.io import read_matrix
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -66,7 +66,6 @@ def ctrl_c():
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for module in output, widgets:
+    for module in frame, widgets:
         monkeypatch.setattr(module, "png", lambda figure: b"")
         monkeypatch.setattr(module, "show", lambda *args, **options: None)
-    monkeypatch.setattr(showing, "_is_described", False)

@@ -103,3 +103,8 @@ def by_columns(A, B, rtol):
 
 def shifted(shift, rng):
     return problem(200, shift=shift)[0], rng.standard_normal((200, 3))
+
+
+def frame(folder, name="x"):
+    """The frame of a notebook whose only parameter is its output folder."""
+    return rgl.experiments.begin({"output": str(folder)}, name)

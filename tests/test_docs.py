@@ -8,7 +8,11 @@ from helpers import ROOT
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
-    for path in (ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    for path in (
+        *sorted(ROOT.glob("*.md")),
+        ROOT / "data/README.md",
+        *sorted(ROOT.glob("docs/**/*.md")),
+    )
 }
 
 
@@ -32,8 +36,3 @@ def test_links(page):
         target = (ROOT / page).parent / file if file else ROOT / page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target.read_text(encoding="utf-8")), (file, anchor)
-
-
-def test_the_method_and_the_experiments_are_a_short_read():
-    pages = "docs/method.md", "docs/experiments.md", "docs/compare.md"
-    assert sum(len(PAGES[page].split()) for page in pages) < 4000

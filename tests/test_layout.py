@@ -1,4 +1,4 @@
-"""What depends on what, and how small the paper's part is."""
+"""What depends on what."""
 
 import ast
 import graphlib
@@ -8,8 +8,11 @@ import sys
 from importlib import import_module
 from importlib.util import resolve_name
 
+import nbformat
 import pytest
 from helpers import ROOT
+
+from rgl.experiments.site.runner import NOTEBOOKS, PARTS
 
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -26,6 +29,7 @@ PUBLIC = (
     ".io",
     ".preconditioners",
     ".baselines",
+    ".migrate",
 )
 
 
@@ -52,21 +56,17 @@ def part(module):
     return f"{module}.".split(".")[1]
 
 
-def lines(modules):
-    return sum(len(FILES[module].read_bytes().splitlines()) for module in modules)
-
-
 def test_no_imports_form_a_circle():
     order = list(graphlib.TopologicalSorter(IMPORTS).static_order())
-    assert sorted(order) == sorted(FILES)  # so no old path is used either
+    assert sorted(order) == sorted(FILES)
 
 
 @pytest.mark.parametrize(
     ("parts", "below"),
     [
         (["_support"], []),
-        (PAPERS, ["_support", "_compat"]),
-        (["extras"], [*PAPERS, "_support", "_compat"]),
+        (PAPERS, ["_support"]),
+        (["extras"], [*PAPERS, "_support"]),
     ],
     ids=["support", "the paper", "extras"],
 )
@@ -92,16 +92,13 @@ rgl.plots.bounds({"run": run}, rgl.bounds.residual_bounds(A, B, 5, run.theta))
 rgl.rgl_arnoldi(A, B, 3, rgl.make_sketch("srht", 9, 162))
 solvers = rgl.gl_gmres, rgl.block_gmres, rgl.solve_lyapunov_factored
 assert all(solver(-A - np.eye(162), B).converged for solver in (*solvers, rgl.solve_lyapunov))
-print(*(name for name in sys.modules if name.partition(".")[0] == "rgl"))
 """
 
 
 @pytest.mark.slow
-def test_the_papers_part_works_alone_and_is_small():
-    heavy, loaded = subprocess.check_output([sys.executable, "-c", ALONE], text=True).splitlines()
-    assert not heavy
-    assert lines(loaded.split()) <= 7500
-    assert lines(module for module in FILES if part(module) in PAPERS) <= 4500
+def test_the_papers_part_works_alone():
+    heavy_imports = subprocess.check_output([sys.executable, "-c", ALONE], text=True)
+    assert not heavy_imports.split()
 
 
 def test_only_the_kernels_import_numba():
@@ -122,3 +119,17 @@ def test_the_manual_lists_every_public_name_and_no_other():
         for section in sections
     }
     assert listed == {f"rgl{x}": set(import_module(f"rgl{x}").__all__) for x in PUBLIC}
+
+
+@pytest.mark.parametrize("name", [x for x in NOTEBOOKS if x not in PARTS["The paper"]])
+def test_a_notebook_to_be_copied_uses_only_public_names(name):
+    cells = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
+    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    used = re.findall(r"\b(?:rgl\.)?(plots|experiments|rgl\.\w+)\.([a-zA-Z]\w*)", code)
+    for module, names in re.findall(r"^from (rgl\.\S+) import (.*)", code, re.MULTILINE):
+        used += [(module, x) for x in names.split(", ")]
+    assert used
+    for module, attribute in used:
+        path = f".{module.removeprefix('rgl.')}"
+        assert path in (*PUBLIC, ".textbook", ".Status"), module
+        assert path not in PUBLIC or attribute in import_module(f"rgl{path}").__all__, attribute

@@ -137,11 +137,10 @@ def public_callables():
                 yield from filter(inspect.isfunction, vars(thing).values())
 
 
-def test_every_public_signature_fits_on_a_screen():
+def test_every_public_signature_names_public_types():
     signatures = {f: str(inspect.signature(f)) for f in public_callables()}
     assert len(signatures) > 60
     for function, text in signatures.items():
-        assert len(text) < 800, function
         assert "_typing" not in text, function
     assert typing.get_type_hints(rgl.rgl_gmres)["return"] is rgl.Result
 

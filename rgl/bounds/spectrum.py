@@ -11,10 +11,10 @@ import scipy.linalg
 
 from .._support import checks
 from .._support.checks import Matrix
-from .._support.eigenspaces import eigendecomposition, repeated_block
 from .._support.operators import Operator
 from .._support.runtime import memory
 from ..lyapunov.dense import SylvesterOperator
+from .eigenspaces import eigendecomposition, repeated_block
 
 LARGEST_ORDER = 3000
 # Rounding splits a Jordan block into eigenvectors with κ(Z) of 1 / sqrt(eps) or more.

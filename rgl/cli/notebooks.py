@@ -66,10 +66,9 @@ def add_commands(commands: Any) -> None:
 
 
 def reproduce(options: Namespace) -> int:
-    from ..experiments.site import attempts, batches, owners, runner
+    from ..experiments.site import attempts, batches, runner
 
     root, given = options.output, _parameters(options)
-    owners.adopt(root)
     jobs = runner.plan(options.names, given, options.scale, root)
     if options.vary:
         runs = batches.plan(jobs, batches.grid(options.vary), root)

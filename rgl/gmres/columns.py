@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support.budget import WORK_BLOCKS
 from .._support.runtime import memory
 from .._support.runtime.monitor import Monitor
 from .._support.team import Team
 from ..result import OF_LEAST_NORM, Result, relative
+from .budget import WORK_BLOCKS
 from .options import Options
 from .system import System
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support.budget import steps_that_fit
 from .._support.operators import ForeignOperator, Operator
 from .._support.runtime.monitor import Monitor
 from .._support.team import Team
 from ..arnoldi.basis import Space
 from ..result import Cause, Result, Status, because, message, near_miss, relative
+from .budget import steps_that_fit
 from .goal import Goal, Residual
 from .iterate import Iterate
 from .options import Options

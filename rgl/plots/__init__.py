@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .._support.legends import legend
 from .curves import bounds, convergence
 from .figures import figure
+from .legends import legend
 from .pictures import flow, sparsity
 from .style import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, SKY, colour
 

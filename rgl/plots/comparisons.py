@@ -11,11 +11,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._compat.fields import changes_in, with_options
 from .._support import checks
-from .._support.legends import finished, literal
-from .._support.rows import checked, labelled, numbers
 from .figures import figure
+from .legends import finished, literal
+from .rows import checked, labelled, numbers, sketch_changes
 from .runs import LINES, Run, draw, failures, remarked, replacements
 from .style import styles
 
@@ -33,7 +32,7 @@ def bands(
     With "products" or "seconds" for `x`, a run's total is spread evenly over its steps.
     """
     words = AXES[checks.one_of("x", x, tuple(AXES))]
-    rows = labelled(with_options(checked(rows, "history", *{x} - {"steps"})))
+    rows = labelled(checked(rows, "history", *{x} - {"steps"}))
     problems = list(rows.problem.unique())
     axes = _panels(len(problems)) if ax is None else list(np.ravel(cast(Any, ax)))
     if len(axes) == 1 and len(problems) > 1:
@@ -72,7 +71,7 @@ def profile(rows: pd.DataFrame, cost: str = "seconds", ax: Axes | None = None) -
     problem, and the best cost is the least median of the methods that solve half of them or more.
     Beside a best cost of 0, any other counts at the right edge.
     """
-    rows = labelled(with_options(checked(rows, cost)))
+    rows = labelled(checked(rows, cost))
     if not pd.api.types.is_numeric_dtype(rows[cost]):
         raise ValueError(f"cost must name a column of numbers, and {cost!r} is none")
     is_solved = rows.status == "converged"
@@ -113,7 +112,7 @@ def _run(row: dict[Any, Any]) -> Run:
         kind if (kind := row.get("history_kind")) in LINES else "reported",
         {} if pairs is None else {int(step): norm for step, norm in pairs.reshape(-1, 2)},
         None if row["status"] == "" else row["status"] == "converged",
-        *changes_in(row),
+        *sketch_changes(row),
     )
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._support.legends import finished, literal
 from .._support.runtime.diagnostics import warn
 from ..bounds import ResidualBounds
 from ..result import METHODS, Result
 from .figures import figure, remark
+from .legends import finished, literal
 from .runs import Run, draw, explain
 from .style import GREY, PURPLE, styles
 

@@ -1,6 +1,6 @@
 """What a user may have stored with a release. Run at that release, this file writes it.
 
-    python tests/compat/stored.py tests/compat/data/COMMIT
+python tests/compat/stored.py tests/compat/data/COMMIT
 """
 
 import contextlib
@@ -79,7 +79,9 @@ def preconditioners():
 def solvers():
     """Each with the matrix that it solves with."""
     C = (1 + 1j) * A
-    calls = {name: lambda name=name: (rgl.Solver(A, M=name), A) for name in rgl.preconditioners.NAMES}
+    calls = {
+        name: lambda name=name: (rgl.Solver(A, M=name), A) for name in rgl.preconditioners.NAMES
+    }
     calls |= {
         "auto": lambda: (rgl.Solver(A, columns=5, rtol=1e-11), A),
         "dense": lambda: (rgl.Solver(A.toarray()), A),

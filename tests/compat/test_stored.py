@@ -1,10 +1,14 @@
-"""What users stored with a release loads, works, and resumes with no computing."""
+"""What users stored with a release opens whole, and works."""
 
+import json
 import lzma
 import pickle
 import shutil
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -14,16 +18,16 @@ from helpers import ROOT, dense, norm, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rgl
-from rgl._compat import pickles
-from rgl.experiments.paper import restart_lengths
-from rgl.experiments.site import runner
-from rgl.experiments.workbench import identity, loop, store
+from rgl import migrate
+from rgl.cli import main
+from rgl.experiments.workbench import store
 from rgl.extras.automatic import search
 from rgl.result import Cause
 
 pytestmark = pytest.mark.own_bits
 
 READS_OLD_OPERATORS = np.lib.NumpyVersion(scipy.__version__) < "1.18.0"
+PLAINLY_LOADED = {"bd4b10d"}
 DATA = Path(__file__).parent / "data"
 PICKLES = {
     (path.parent.name, *name.split(": ")): content
@@ -38,12 +42,22 @@ def each(*kinds):
     return pytest.mark.parametrize("key", keys, ids=" ".join)
 
 
+def migrated(content):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "stored.pickle")).write_bytes(content)
+        return migrate.load(path)
+
+
 def loaded(key):
     """As it was stored, and after today's code has stored it again."""
     if b"MatrixLinearOperator" in PICKLES[key] and not READS_OLD_OPERATORS:
         pytest.skip("this SciPy cannot load an older SciPy's LinearOperator, which the user gave")
-    thing, expected = pickle.loads(PICKLES[key])
-    return [thing, pickle.loads(pickle.dumps(thing))], expected
+    thing, expected = migrated(PICKLES[key])
+    things = [thing, pickle.loads(pickle.dumps(thing))]
+    if key[0] in PLAINLY_LOADED:
+        things.append(pickle.loads(PICKLES[key])[0])
+    assert len(set(map(type, things))) == 1
+    return things, expected
 
 
 def forbidden(*_):
@@ -97,21 +111,21 @@ def test_solvers_keep_their_set_up(key, monkeypatch):
 
 def test_larger_solvers_keep_their_factors(monkeypatch):
     monkeypatch.setattr(search, "build", forbidden)
-    solvers = pickle.loads((DATA / "solvers-f87f737.pickle").read_bytes())
+    solvers = migrate.load(DATA / "solvers-f87f737.pickle")
     assert len(solvers) == 5
     for name, (solver, matrix) in solvers.items():
         check_solver(solver, matrix, name == "singular")
 
 
 def test_preconditioners_pickled_by_an_earlier_release_load():
-    stored = pickle.loads((DATA / "preconditioners-ce89dc6.pickle").read_bytes())
+    stored = migrate.load(DATA / "preconditioners-ce89dc6.pickle")
     assert len(stored) == 6
     for M, image in stored.values():
         assert M @ np.linspace(1, 2, 81)[: len(image)] == pytest.approx(image)
 
 
 def test_results_pickled_by_an_earlier_release_load():
-    results = pickle.loads((DATA / "results-0.1.0.pickle").read_bytes())
+    results = migrate.load(DATA / "results-0.1.0.pickle")
     assert len(results) == 5
     for name, result in results.items():
         assert "converged" in repr(result)
@@ -135,35 +149,45 @@ def test_a_row_of_format_version_1_opens(tmp_path):
         store.stored_rows(tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("name", "call", "count"),
-    [
-        ("store", stored.comparison, 7),
-        pytest.param(
-            "store-of-cells",
-            stored.comparison_of_cells,
-            2,
-            marks=pytest.mark.skipif(sys.version_info >= (3, 12), reason="has other bytecode"),
-        ),
-    ],
-)
-@pytest.mark.filterwarnings("ignore:.*gave a warning")  # as they did when they were stored
-def test_a_store_resumes(name, call, count, tmp_path, monkeypatch):
-    monkeypatch.setattr(loop, "_measured", forbidden)
-    folder = shutil.copytree(DATA / "51cdf30" / name, tmp_path / name)
-    rows = call(folder)
-    assert list(rows.status) == ["converged"] * count
-    assert rows.rtol.isna().all()
-    assert "the method's own report" in str([*rgl.plots.bands(rows).legends[0].get_texts()])
-    assert_array_equal(rows.seconds, rgl.experiments.stored_rows(folder).seconds)
+@pytest.mark.parametrize("folder", sorted(DATA.glob("*/store*")), ids=lambda x: str(x)[-14:])
+def test_a_store_opens_whole(folder):
+    records = [json.loads(path.read_bytes()) for path in folder.iterdir()]
+    records.sort(key=lambda record: record["position"])
+    rows = rgl.experiments.stored_rows(folder)
+    for row, record in zip(rows.to_dict("records"), records, strict=True):
+        for name, value in (record["parameters"] | record["result"]).items():
+            if value is not None and name not in ("warned", "checkpoints"):
+                assert_array_equal(row[name], value, name)
+        options = record["parameters"].keys() - {"problem", "method", "seed", "n", "s"}
+        assert set(row["method_options"].split()) == options
+    assert rgl.plots.bands(rows).axes[0].lines
 
 
-def test_the_restart_rows_keep_their_keys():
-    """They name two functions that have moved. Their data may round otherwise here."""
-    before = {restart_lengths._gl: "_gl", restart_lengths._rgl: "_rgl"}
-    for function, name in before.items():
-        parts = identity._of_function(function, is_strict=True)
-        assert parts == ("rgl.experiments.restart_lengths", name, None)
+def test_the_notes_of_an_old_row_tell_of_its_sketches():
+    rows = rgl.experiments.stored_rows(ROOT / "data/restarts")
+    is_replaced = rows.notes.str.contains("drew a|exact inner")
+    assert is_replaced.any()
+    assert list(rows.sketch_changes.fillna(0) > 0) == list(is_replaced)
+
+
+@each("other")
+def test_the_other_public_objects(key):
+    for thing in loaded(key)[0]:
+        match key[2]:
+            case "bounds":
+                assert len(rgl.plots.bounds(thing.run, thing).axes[0].lines) > 3
+            case "rows":
+                assert_array_equal(thing.history.map(len), thing.iterations + 1)
+                assert rgl.plots.bands(thing).axes[0].lines
+            case "equation":
+                rows = rgl.experiments.compare([rgl.solve_lyapunov_low_rank], {"it": thing})
+                assert rows.status.item() == "converged"
+            case "scattering":
+                assert rgl.block_gmres(*thing).converged
+            case "cavity":
+                assert thing.A.shape == (thing.velocity.size,) * 2
+            case _:
+                assert repr(thing) == repr(stored.others()[key[2]])
 
 
 def test_a_pickle_of_a_later_solver_is_refused_by_name():
@@ -173,29 +197,44 @@ def test_a_pickle_of_a_later_solver_is_refused_by_name():
         object.__new__(rgl.Solver).__setstate__(state | {"version": 2})
 
 
-@pytest.mark.parametrize("cause", [Cause[name] for name in pickles.CAUSES.values()])
+@pytest.mark.parametrize("cause", [Cause[name] for name in migrate.CAUSES.values()])
 def test_a_cause_is_pickled_by_its_name_and_was_by_its_words(cause):
+    class AsItWas:
+        def __reduce__(self):
+            return Cause, (f"Once: {cause.value}",)
+
     assert cause.value.encode() not in pickle.dumps(cause)
-    assert pickle.loads(pickle.dumps(cause)) is Cause(f"Once: {cause.value}") is cause
+    assert pickle.loads(pickle.dumps(cause)) is migrated(pickle.dumps(AsItWas())) is cause
 
 
-def test_the_modules_that_released_notebooks_import():
-    from rgl.experiments import draws, restart_lengths, step_costs, survey, verdict
+def test_importing_installs_no_hook_and_loads_no_migration():
+    script = """import sys
+before = list(sys.meta_path)
+import rgl
+assert sys.meta_path == before
+rgl.Solver, rgl.plots.bands
+assert "rgl.migrate" not in sys.modules
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
-    rows = rgl.experiments.stored_rows()
-    assert len(verdict.claims(rows)) == 10
-    assert len(verdict.against_gl(rows)) == len(verdict.against_gl(rows, "sketched")) > 30
-    assert draws.SIZES == step_costs.SIZES == (20, 50, 100)
-    assert all(map(len, (survey.ours(), restart_lengths.PLAN, step_costs.speed_ups())))
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.glob("study_*/*")}
 
 
-def test_a_batch_resumes(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(runner, "execute", forbidden)
-    folder = shutil.copytree(DATA / "51cdf30", tmp_path / "copy")
-    assert stored.batch(folder) == 0
-    assert capsys.readouterr().out.count("done before") == 2
-    assert (folder / "batch/study_table.csv").read_text().split() == [
-        "restart,twice",
-        "5,10",
-        "10,20",
-    ]
+@pytest.mark.slow
+@pytest.mark.parametrize("output", ["51cdf30/batch", "bd4b10d/output"])
+def test_an_output_folder_keeps_its_runs(output, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(DATA / "bd4b10d/study.ipynb", ".")
+    before = contents(results := Path(shutil.copytree(DATA / output, "results")))
+    command = ["reproduce", "study.ipynb", "--vary", "restart", "7"]
+    if not (results / ".rgl").exists():  # nothing says that these two files are ours
+        assert main(command) == 2
+        (results / "index.html").unlink()
+        (results / "study_table.csv").unlink()
+    assert main(command) == 0
+    assert before.items() <= contents(results).items()
+    index = (results / "index.html").read_text("utf-8")
+    for run in {path.parent.name for path in before} | {"study_restart=7"}:
+        assert f"{quote(run)}/study.html" in index

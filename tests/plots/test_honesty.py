@@ -246,12 +246,13 @@ def test_a_figure_is_shown_once_in_a_notebook(tmp_path):
         "plots.convergence([1, 0.1]).show()",
         own_axes + "plots.convergence([1, 0.1], ax=ax)",
         own_axes + "plots.convergence([1, 0.1], ax=ax);",
-        own_axes
-        + f"Output({str(tmp_path)!r}, 'x').figure('f', plots.convergence([1, 0.1], ax=ax))",
+        own_axes + "nb.figure('f', plots.convergence([1, 0.1], ax=ax))",
     ]
     with run_kernel() as client:
         imports = "import matplotlib.pyplot as plt; from rgl import plots"
-        client.execute_interactive(f"{imports}; from rgl.experiments import Output")
+        client.execute_interactive(f"{imports}; from rgl.experiments import begin")
+        client.execute_interactive(f"output = {str(tmp_path)!r}")
+        client.execute_interactive("nb = begin(globals(), 'x')")
         for code in cells:
             seen = []
             client.execute_interactive(code, output_hook=seen.append)

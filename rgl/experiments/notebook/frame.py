@@ -16,10 +16,12 @@ from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..._support.runtime.files import bundled
-from .output import Output
+from ..._support.runtime.display import png
+from ..._support.runtime.files import atomic, bundled, expanded
+from ..workbench.latex import to_latex
 from .parameters import defaults, kind_of, read_parameters
-from .showing import describe_figures
+from .showing import show
+from .spreadsheets import as_csv
 
 FAILED_CLAIM = "failed_claim"  # in the metadata of the output that tells of one
 SESSION = "JPY_SESSION_NAME"  # where Jupyter tells a kernel the path of its notebook
@@ -37,34 +39,49 @@ def begin(namespace: dict[str, Any], name: str, /, **limits: Any) -> Notebook:
     kinds = {x: kind_of(declared.get(x), limits.get(x)) for x in declared | limits}
     as_typed = {x: repr(namespace[x]) for x in kinds}
     read_parameters(namespace, **{x: kind for x, kind in kinds.items() if kind})
-    describe_figures()
     return Notebook(namespace, name, {x: {as_typed[x], repr(namespace[x])} for x in kinds})
 
 
-class Notebook(Output):
-    """An `Output` that saves nothing once a parameter has changed, and that checks claims."""
+class Notebook:
+    """Saves tables and figures, unless a parameter has changed, and checks claims."""
 
     def __init__(self, namespace: dict[str, Any], name: str, values: dict[str, set[str]]) -> None:
-        folder = namespace["output"] if "output" in values else "results"
-        super().__init__(folder, _prefix(namespace, name))
+        self.folder = expanded(namespace["output"] if "output" in values else "results")
+        self.prefix = _prefix(namespace, name)
         self._namespace, self._values = namespace, values
+        self.folder.mkdir(parents=True, exist_ok=True)
 
     def figure(self, name: str, figure: Figure, unchecked: Iterable[Axes] = ()) -> None:
+        """Save a figure and show it. It is a PNG, unless the name ends in .pdf or .svg.
+
+        `unchecked` are its axes that show timings, which nbval is not to compare.
+        """
         if objection := self._objection():
             print(objection)
-        else:
-            super().figure(name, figure, unchecked)
+            return
+        stem, kind = _split(name, ("png", "pdf", "svg"))
+        image = png(figure)
+        with atomic(self.path(f"{stem}.{kind}")) as stream:
+            if kind == "png":
+                stream.write(image)
+            else:
+                figure.savefig(stream, format=kind)
+        show(figure, image, f"{self.prefix} {stem}".replace("_", " "), unchecked)
 
     def table(self, name: str, table: pd.DataFrame, *, math: bool = False) -> None:
+        """Save a table with all its labels: as CSV, or by `to_latex` if the name ends in .tex."""
         if objection := self._objection():
             print(objection)
-        else:
-            super().table(name, table, math=math)
+            return
+        stem, kind = _split(name, ("csv", "tex"))
+        with atomic(self.path(f"{stem}.{kind}")) as stream:
+            stream.write(as_csv(table) if kind == "csv" else to_latex(table, math=math).encode())
 
     def path(self, name: str) -> Path:
+        """Return the place for any other file."""
         if objection := self._objection():
             raise ValueError(objection)
-        return super().path(name)
+        return self.folder / f"{self.prefix}_{name}"
 
     def _objection(self) -> str:
         changed = [x for x, old in self._values.items() if repr(self._namespace.get(x)) not in old]
@@ -93,6 +110,12 @@ class _Remark:
 
     def __repr__(self) -> str:
         return self.words
+
+
+def _split(name: str, kinds: tuple[str, ...]) -> tuple[str, str]:
+    """The name without its suffix, and the kind of file. The first kind needs no suffix."""
+    stem, _, suffix = name.rpartition(".")
+    return (stem, suffix.lower()) if stem and suffix.lower() in kinds else (name, kinds[0])
 
 
 def _prefix(namespace: dict[str, Any], name: str) -> str:

@@ -118,14 +118,6 @@ def coerce(namespace: dict[str, Any], **kinds: Any) -> None:
             raise ValueError(text) from None
 
 
-def as_written(namespace: dict[str, Any], **written_for: Any) -> bool:
-    """Whether the parameters are those that a notebook's text describes. If not, it says so."""
-    moved = [f"{name} = {old!r}" for name, old in written_for.items() if namespace[name] != old]
-    if moved:
-        print(f"The text describes {', '.join(moved)}. Its claims are not checked for this run.")
-    return not moved
-
-
 def _in_words(kind: Any) -> str:
     if get_origin(kind):
         return f"a list, each {_in_words(get_args(kind)[0])}"

@@ -19,14 +19,6 @@ HEADING = "Some numbers in this figure:"
 # The points that are taken from a curve. On the cavity, step 12 can turn on rounding.
 PLACES = (0, 1, 2, 3, 5, 7)
 
-_is_described = False
-
-
-def describe_figures() -> None:
-    """From now on, `Output.figure` and the sliders give nbval some points of every curve."""
-    global _is_described
-    _is_described = True
-
 
 def show(
     figure: Figure,
@@ -35,20 +27,18 @@ def show(
     unchecked: Iterable[Axes] = (),
     metadata: dict[str, Any] | None = None,
 ) -> None:
-    text = description(figure, unchecked) if _is_described else None
-    display(_Picture(png, alt, text), metadata=metadata)
+    display(_Picture(png, alt, description(figure, unchecked)), metadata=metadata)
     if is_inline(figure):
         sys.modules["matplotlib.pyplot"].close(figure)  # which would show it again
 
 
 class _Picture(Image):
-    def __init__(self, png: bytes, alt: str, text: str | None) -> None:
+    def __init__(self, png: bytes, alt: str, text: str) -> None:
         super().__init__(png, alt=alt)
         self.text = text
 
     def __repr__(self) -> str:
-        """Without a description, what the saved outputs of older notebooks hold."""
-        return self.text or "<IPython.core.display.Image object>"
+        return self.text
 
 
 def description(figure: Figure, unchecked: Iterable[Axes] = ()) -> str:

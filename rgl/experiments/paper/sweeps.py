@@ -139,12 +139,12 @@ def _seeds(seed: Any) -> list[Any]:
 
 
 class _Tasks:
-    """Makes those for one problem, with the parameters that they have always had."""
+    """Makes the tasks of one problem."""
 
     def __init__(
         self, shared: Fields, data: tuple[Any, ...], labels: Mapping[str, Any] | None, store: str
     ) -> None:
-        self.shared, self.labels, self.fingerprint = shared, dict(labels or {}), _fingerprint(data)
+        self.shared, self.labels, self.fingerprint = shared, dict(labels or {}), fingerprint(data)
         self.data = identity.key("the problem", data) if store else ""
         self.sketch = identity.key("the sketch", shared["sketch"]) if store else ""
         if store and "preconditioner" in shared:
@@ -158,17 +158,17 @@ class _Tasks:
         named = self.shared | {"seed": seed, "data": self.fingerprint} | more | method
         named = _shown(named | {"sketch_size": size})
         key = identity.digest(self.data, size and self.sketch)
-        is_released = self.trusts_fingerprint and isinstance(self.shared["sketch"], str)
+        is_findable = self.trusts_fingerprint and isinstance(self.shared["sketch"], str)
         labels = {name: value for name, value in self.labels.items() if name not in named}
-        return Task(named | _shown(labels), compute, key, (named, None) if is_released else None)
+        return Task(named | _shown(labels), compute, key, named if is_findable else None)
 
 
 def _shown(values: Fields) -> Fields:
     return {name: None if x is None else identity.label(x) for name, x in values.items()}
 
 
-def _fingerprint(matrices: Iterable[Any]) -> str:
-    """It is alike for problems that differ by rounding. The rows of early releases have no key."""
+def fingerprint(matrices: Iterable[Any]) -> str:
+    """A few digits that rounding leaves alone. By them `make paper` finds our committed rows."""
     waves = (
         (np.cos(np.arange(M.shape[0])), M, np.sin(np.arange(1, M.shape[1] + 1))) for M in matrices
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._compat.fields import changes_in
+from ...plots.rows import sketch_changes
 from ...plots.runs import Run, remarked, replacements
 from ...result import METHODS
 from ..workbench.store import outcome, stored_rows
@@ -33,7 +33,7 @@ def outcomes(rows: pd.DataFrame, prefix: str = "") -> list[str]:
 
 def changes(rows: pd.DataFrame) -> list[str]:
     """What became of each row's Θ; or nothing, if it was kept."""
-    told = map(changes_in, rows.to_dict("records"))
+    told = map(sketch_changes, rows.to_dict("records"))
     return [replacements([Run(None, sketch_changes=n, final_size=size)]) for n, size in told]
 
 

@@ -17,10 +17,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..._compat.sites import parameters_of_run
 from ..._support.runtime.files import atomic, expanded, file_hash
-from ..notebook.output import as_csv
+from ...migrate import upgraded_run
 from ..notebook.parameters import typed
+from ..notebook.spreadsheets import as_csv
 from .attempts import FAILED, failed_place
 from .owners import Owner, everyones_files
 from .runner import Job, declared
@@ -171,8 +171,7 @@ def _record(folder: Path) -> dict[str, Any]:
         record = json.loads((folder / RECORD).read_bytes())
         if not {"notebook", "varied", "digest", "error", "files"} <= record.keys():
             return {}
-        if "given" not in record:
-            record["given"] = _given(parameters_of_run(folder, record), record["varied"])
+        record = upgraded_run(record, folder)
         return record if record["format"] == FORMAT else {}
     except (OSError, ValueError, AttributeError, KeyError):
         return {}

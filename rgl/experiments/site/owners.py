@@ -12,7 +12,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..._compat.sites import written_by_a_release
 from ..._support.runtime.files import atomic, file_hash, visible
 
 FORMAT, VERSION, FOLDER = "rgl-files", 1, ".rgl"
@@ -53,9 +52,8 @@ class Owner:
     def replace(self, sources: Mapping[Path, Path | bytes]) -> None:
         """Put files in these places, and take away the others that it wrote before."""
         new = {path.relative_to(self.root).as_posix(): _hash(x) for path, x in sources.items()}
-        old, is_sure = self._record.get("files", {}), not self._record.get("is_adopted")
-        outdated = [path for path in self.files if is_sure and path not in sources]
-        outdated = list(filter(self.may_write, outdated))
+        old = self._record.get("files", {})
+        outdated = [path for path in self.files if path not in sources and self.may_write(path)]
         self._save(old | {name: [x, *old.get(name, [])] for name, x in new.items()})  # for a crash
         for path, source in sources.items():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -66,11 +64,10 @@ class Owner:
                     stream.write(source)
         for path in outdated:
             path.unlink(missing_ok=True)
-        self._save({name: [x] for name, x in new.items()}, is_adopted=False)
+        self._save({name: [x] for name, x in new.items()})
 
-    def _save(self, files: Mapping[str, list[str]], **more: Any) -> None:
+    def _save(self, files: Mapping[str, list[str]]) -> None:
         self._record |= {"format": FORMAT, "version": VERSION, "owner": self.name, "files": files}
-        self._record |= more
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with atomic(self._path) as stream:
             stream.write(json.dumps(self._record, indent=1).encode())
@@ -84,14 +81,6 @@ def numbered(name: str) -> Iterator[str]:
 def everyones_files(root: Path) -> list[Path]:
     records = map(_read, visible(root / FOLDER, "*.json"))
     return [root / name for record in records for name in record.get("files", {})]
-
-
-def adopt(root: Path) -> None:
-    """In a folder with no records, what an earlier release wrote becomes ours."""
-    if not (root / FOLDER).is_dir():
-        for name, paths in written_by_a_release(root).items():
-            files = {path.relative_to(root).as_posix(): [file_hash(path)] for path in paths}
-            Owner(root, name)._save(files, is_adopted=True)  # which may be replaced, never deleted
 
 
 def _hash(source: Path | bytes) -> str:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compat.fields import released_label
 from ..._support import checks
 from ..._support.operators import as_operator, is_function
 from ..._support.runtime.files import expanded
@@ -26,7 +25,6 @@ OWN = ("rng", "X0")  # options that `compare` gives, and so no grid can
 class Value(NamedTuple):
     shown: Any  # in a row
     value: Any
-    once_shown: Any = None  # in the rows of a release
 
 
 @dataclass(frozen=True)
@@ -76,9 +74,7 @@ def grid(given: Any) -> dict[str, list[Value]]:
         if not values:
             raise ValueError(f"the grid has no values for {name!r}")
         values = [x.item() if isinstance(x, np.generic) else x for x in values]
-        shown = list(_told_apart(map(label, values)))
-        once = _told_apart(released_label(x, label(x)) for x in values)
-        found[name] = list(map(Value, shown, values, once))
+        found[name] = list(map(Value, _told_apart(map(label, values)), values))
     return found
 
 

@@ -116,8 +116,7 @@ class _Plan:
         self.rebuilt: set[Any] = set()  # functions that hold something which a builder has changed
         # An option with the name of one of the row's own columns gets another.
         self.column = {x: f"{x}_option" if x in {*BEFORE, *OURS} else x for x in grid}
-        of_problems = [self.column[x] for x in grid if any(x in p.takes for p in problems)]
-        self.layout = {"columns": [*BEFORE, *self.column.values()], "problem_options": of_problems}
+        self.layout = {"columns": [*BEFORE, *self.column.values()]}
 
     def identify(self, has_store: bool, executor: Executor | None) -> None:
         """Before any method runs, since running may change what one has captured."""
@@ -127,7 +126,7 @@ class _Plan:
             self.digests[method.name] = self._digest(f"method {method.name!r}", method.function)
         for name, values in self.grid.items():
             if any(name in method.takes for method in self.methods):
-                for shown, value, _ in values:
+                for shown, value in values:
                     self.digests[name, shown] = self._digest(f"{name} = {shown}", value)
 
     def count(self) -> int:
@@ -186,14 +185,13 @@ class _Plan:
         for method, choice, seed in self._runs(of_problem):
             starts = "X0" in method.takes, "X0" in method.needs
             facts = self._facts(of_problem, method, choice) | {"data_mark": identity.mark(data)}
-            M = choice["M"][:2] if self.builds_M and "M" in choice else None
+            M = choice["M"] if self.builds_M and "M" in choice else None
             call = Call(method.function, self._options(method, choice), seed, *starts, facts, M)
             values = [digests.get((name, x.shown)) for name, x in sorted(choice.items())]
             values += ["built"] * bool(M)
             key = identity.digest(data, digests[method.name], facts["rtol"], *values)
             parameters = self._parameters(entry, method, choice, seed) | sizes
-            once = parameters | {self.column[k]: x.once_shown or x.shown for k, x in choice.items()}
-            tasks.append(Task(parameters, call, key, None if once == parameters else (once, key)))
+            tasks.append(Task(parameters, call, key))
         return problem, tasks
 
     def _states(self) -> dict[Any, str | None]:

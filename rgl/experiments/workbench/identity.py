@@ -26,7 +26,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._compat import lasting_name
 from ..._support.operators import Tally
 from ..._support.runtime.diagnostics import warn
 from ...sketches import name_of
@@ -135,7 +134,7 @@ def _as_opaque(error: Exception, value: Any) -> Opaque:
 
 def _name_of_type(value: Any) -> str:
     kind = ModuleType if isinstance(value, lookups.Named) else type(value)
-    return "ndarray" if kind is np.memmap else lasting_name(kind.__module__, kind.__name__)[1]
+    return "ndarray" if kind is np.memmap else kind.__name__
 
 
 def _parts(value: Any, walk: _Walk) -> Any:
@@ -176,7 +175,7 @@ def _of_function(function: FunctionType, is_strict: bool) -> Any:
     captured = list(lookups.captured(function))
     own = function.__defaults__, function.__kwdefaults__, vars(function)
     if is_library(function.__globals__):
-        name = lasting_name(function.__module__, function.__qualname__)
+        name = function.__module__, function.__qualname__
         if "<locals>" not in function.__code__.co_qualname:
             return *name, None
         return *name, captured + [own[:2]] * any(own[:2])  # the library made it for the user
@@ -188,10 +187,10 @@ def _of_function(function: FunctionType, is_strict: bool) -> Any:
 def _of_code(value: Any) -> Any:
     """None for a value that is no code."""
     if isinstance(value, lookups.Named):
-        return [lasting_name(value.name)[0]]
+        return [value.name]
     if isinstance(value, ModuleType):
         if is_library(vars(value)):
-            return [lasting_name(value.__name__)[0]]
+            return [value.__name__]
         _require_source(value.__name__)
         if value.__name__ == "__main__":
             raise Opaque("the module __main__")
@@ -203,7 +202,7 @@ def _of_code(value: Any) -> Any:
         return value.__func__, value.__self__
     if isinstance(value, type):
         if _is_librarys(value):
-            return lasting_name(value.__module__, value.__qualname__)
+            return value.__module__, value.__qualname__
         _require_source(value.__module__)
         return value.__bases__, _members(value), *[type(value)] * (not _is_librarys(type(value)))
     if isinstance(value, staticmethod | classmethod):

@@ -25,7 +25,7 @@ class Task:
     parameters: Fields
     compute: Callable[[Any], Fields] | Fields  # the result from the problem; or what stands for it
     key: str | None = None  # a digest of the data and code that the parameters only name
-    released: tuple[Fields, str | None] | None = None  # the parameters and key that it once had
+    by_fingerprint: Fields | None = None  # the parameters of the same row in data/rows
 
 
 Group = tuple[Any, Sequence[Task]]  # a problem, and its rows
@@ -60,8 +60,8 @@ def run(
                 rows.append(task.parameters | task.compute)
                 continue
             result = kept.result(task.parameters, task.key)
-            if result is None and task.released is not None:
-                result = kept.result(*task.released)
+            if result is None and task.by_fingerprint is not None:
+                result = kept.result(task.by_fingerprint, None)
             rows.append(task.parameters | (result or {}))
             if result is not None:
                 bar.total -= 1  # so that the time left is judged by rows that take time

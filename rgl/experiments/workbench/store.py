@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._compat.fields import options_by_place
 from ..._support.runtime.files import StrPath, atomic, bundled, expanded, visible
+from ...migrate import upgraded_row
 from ...result import NEAR, Status
 
 FORMAT, VERSION = "rgl-row", 1
@@ -45,7 +45,7 @@ def read_row(path: Path) -> Fields:
         raise ValueError(f"{path}: not a stored row, or a damaged one; move it away")
     if version != VERSION:
         raise ValueError(f"{path}: format version {version} needs a later rgl")
-    return record
+    return upgraded_row(record)
 
 
 class Store:
@@ -135,10 +135,6 @@ def as_comparison(rows: list[Fields], layouts: list[Fields]) -> pd.DataFrame:
     for name in dict.fromkeys(name for row in rows for name in row.get("own", {})):
         values = [row.get("own", {}).get(name) for row in rows]
         table[f"{name}_reported" if name in order else name] = _column("", values)
-    if (is_old := table.problem_options.isna()).any():
-        table.attrs["problem_options"] = [x for y in layouts for x in y.get("problem_options", [])]
-        for name, options in options_by_place(table).items():
-            table[name] = table[name].astype(object).mask(is_old, pd.Series(options))
     return table
 
 

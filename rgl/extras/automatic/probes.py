@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.budget import WORK_BLOCKS
 from ..._support.kernels import column_norms, sizes_product
 from ..._support.operators import ForeignOperator, Operator, Scaled
 from ..._support.runtime import memory
 from ..._support.runtime.monitor import Monitor
 from ..._support.team import Team
 from ...arnoldi import gl_arnoldi
+from ...gmres.budget import WORK_BLOCKS
 from ...gmres.options import Options
 from ...gmres.run import run
 from ...gmres.system import System

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, Unpack
 
-from ..._compat import pickles
 from ..._support import checks
 from ..._support.checks import Matrix
 from ..._support.operators import OperatorLike, copied
@@ -137,8 +136,6 @@ class Solver:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "version" not in state:
-            state = pickles.solver_state(state)
         if state["version"] > STATE_VERSION:
             raise ValueError(f"a Solver of format version {state['version']} needs a later rgl")
         settings = Settings(**state["options"])

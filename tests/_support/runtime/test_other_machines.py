@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import ROOT, cell, mpiexec, problem
+from helpers import ROOT, cell, frame, mpiexec, problem
 from hypothesis import given
 from hypothesis import strategies as st
 from last_bits import jittered
 
 import rgl
 from rgl._support.runtime import files
-from rgl.experiments import Output, compare, stored_rows
+from rgl.experiments import compare, stored_rows
 from rgl.experiments.workbench import identity, payloads
 
 SYSTEM = problem(100, 2)
@@ -184,7 +184,7 @@ def test_integers_with_a_gap_stay_integers(tmp_path):
     methods = {"Gl": rgl.gl_gmres, "RGl": rgl.rgl_gmres}
     for seed in seeds:
         rows = compare(methods, {"p": SYSTEM}, {"sketch_size": [40]}, seeds=[seed])
-        Output(tmp_path, "x").table("rows", rows)
+        frame(tmp_path).table("rows", rows)
         text = pd.read_csv(tmp_path / "x_rows.csv", dtype=str, keep_default_na=False)
         assert (list(text.sketch_size), list(text.seed)) == (["", "40"], ["", str(seed)])
 

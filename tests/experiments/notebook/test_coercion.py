@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import frame
 
-from rgl import experiments
+from rgl.experiments.notebook.parameters import coerce
 
 
 @pytest.mark.parametrize(
@@ -24,7 +25,7 @@ from rgl import experiments
     ],
 )
 def test_parameters_are_coerced(kind, given, expected):
-    experiments.coerce(namespace := {"x": given}, x=kind)
+    coerce(namespace := {"x": given}, x=kind)
     assert repr(namespace["x"]) == repr(expected)
 
 
@@ -42,19 +43,12 @@ def test_parameters_are_coerced(kind, given, expected):
 )
 def test_parameters_are_refused_by_name(kind, given):
     with pytest.raises(ValueError, match="parameter level"):
-        experiments.coerce({"level": given}, level=kind)
+        coerce({"level": given}, level=kind)
 
 
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
     table = pd.DataFrame({"=notes": ["=1+1", "@x", "-cmd", "-1.5", "a=b"], "x": -np.arange(5.0)})
-    experiments.Output(tmp_path, "some").table("rows", table)
+    frame(tmp_path, "some").table("rows", table)
     saved = pd.read_csv(tmp_path / "some_rows.csv")
     assert list(saved["'=notes"]) == ["'=1+1", "'@x", "'-cmd", "-1.5", "a=b"]
     assert list(saved.x) == list(table.x)
-
-
-def test_a_notebook_says_when_its_text_is_for_other_parameters(capsys):
-    assert experiments.as_written({"level": 5, "seed": 1}, level=5)
-    assert not capsys.readouterr().out
-    assert not experiments.as_written({"level": 4, "lid": "leaky"}, level=5, lid="leaky")
-    assert "describes level = 5. " in capsys.readouterr().out

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from helpers import frame
 from hypothesis import given
 from hypothesis import strategies as st
 from nbval.plugin import IPyNbCell
@@ -16,7 +17,7 @@ SHOWN = "curve", "band", "field", "times"
 
 def test_another_method_keeps_its_name_and_a_saved_table_its_labels(tmp_path):
     table = paper_table(PAPERS.replace({"method": {"gl": "scipy"}}))
-    (out := experiments.Output(tmp_path, "x")).table("t", table)
+    (out := frame(tmp_path)).table("t", table)
     saved = pd.read_csv(tmp_path / "x_t.csv")
     assert set(saved.Method) == {"scipy", "RGl-GMRES"}
     assert (set(saved["ℓ"]), "s = 50 Iter" in saved) == ({"–", "20", "50", "100"}, True)
@@ -38,16 +39,3 @@ def test_nbval_sees_a_change_in_a_figure_but_not_rounding(part, factor):
         return IPyNbCell.sanitize(None, showing.description(figure, [timed]))
 
     assert (seen({}) != seen({part: factor})) == (factor > 1.02 and part != "times")
-
-
-def test_a_figure_is_described_only_on_request(tmp_path, monkeypatch):
-    monkeypatch.setattr(showing, "_is_described", False)
-    shown = []
-    monkeypatch.setattr(showing, "display", lambda picture, metadata: shown.append(repr(picture)))
-    for _ in range(2):
-        experiments.Output(tmp_path, "x").figure("f", plots.convergence({"run": [4.0, 1.0]}))
-        experiments.describe_figures()
-    assert shown == [
-        "<IPython.core.display.Image object>",
-        f"{showing.HEADING}\n1. run | 0 1 1 0.25",
-    ]

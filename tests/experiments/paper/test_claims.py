@@ -10,7 +10,6 @@ from helpers import ROOT, problem
 from in_process import run
 
 from rgl import experiments
-from rgl._compat import released
 from rgl.experiments.paper import draws, findings, preconditioned, restart_lengths, tables, verdict
 from rgl.experiments.paper.evidence import Evidence
 
@@ -24,46 +23,19 @@ def the_papers_own_rows():
     return rows.assign(**{f"sketched_{name}": rows[name] for name in measures})
 
 
-def verdict_on(rows, words, steps=None):
-    no_steps = released.speed_ups().iloc[:0]
-    claims = released.claims(rows, no_steps if steps is None else steps)
-    return claims.verdict[claims.claim.str.contains(words)].item()
-
-
-@pytest.mark.parametrize(
-    ("counts", "expected"),
-    [
-        ((5, 0, 1), "reproduced"),
-        ((32, 1, 0), "nearly always"),
-        ((2, 1, 0), "partly reproduced"),
-        ((3, 40, 0), "hardly ever"),
-        ((0, 3, 0), "not reproduced"),
-        ((3, 0, 3), "cannot be told"),
-        ((0, 0, 0), "not run"),
-    ],
-)
-def test_the_rule(counts, expected):
-    assert released.grade(*counts) == expected
-
-
-def test_verdicts_change_with_the_data():
-    rows = the_papers_own_rows()
-    assert verdict_on(rows, "less time") == verdict_on(rows, "as printed") == "reproduced"
-    assert verdict_on(rows, "same number") == "partly reproduced"  # Table 3 halves them
-    assert verdict_on(rows, "201") == "not run"
-    assert verdict_on(rows.assign(sketched_seconds=1.0), "less time") == "cannot be told"
-    rows.loc[rows.method == "rgl", "sketched_seconds"] = 1e6
-    assert verdict_on(rows, "less time") == "not reproduced"
-    measured = released.speed_ups().assign(low=1.2, high=1.3)
-    assert verdict_on(rows, "less time", measured) == "nearly always"  # Table 5 has no step costs
-
-
 def test_rows_with_other_settings_are_left_out():
     rows = the_papers_own_rows()
     both = verdict.beside_the_paper(pd.concat([rows.assign(restart=50), rows[:3]]))
     assert len(both) == 44
     assert both[both.table < 5].seconds.notna().sum() == 3
-    assert released.side_by_side(both, 2).loc[(50, "Gl"), "Iter"].tolist() == ["205"] * 3
+
+
+def test_what_lesson_4_says_of_table_3():
+    printed = verdict.paper_rows().query("table == 3 and method == 'rgl'").sort_values("iterations")
+    odd, others = printed.iloc[0], printed.iloc[1:]
+    assert (odd.iterations, odd.sketch_size, odd.s) == (201, 20, 10)
+    assert others.iterations.between(2100, 2800).all()
+    assert odd.residual > 1e7 * others.residual.max()
 
 
 def test_the_true_stop_is_the_stated_one():

@@ -12,13 +12,12 @@ from urllib.parse import quote
 import nbformat
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, frame
 from hypothesis import given
 from hypothesis import strategies as st
 from papermill import PapermillExecutionError
 
 import rgl
-from rgl import experiments
 from rgl.cli import main
 from rgl.experiments.notebook import parameters
 from rgl.experiments.site import batches, handouts, runner
@@ -27,9 +26,9 @@ PARAMETERS = 'a = 1\nsizes = [1]\npath = ""\noutput = "results"'
 BODY = """
 import pandas as pd
 from rgl import experiments
-experiments.read_parameters(globals(), a=float, sizes=list[int], path=str, output=str)
+nb = experiments.begin(globals(), "mine", a=float, sizes=list[int])
 table = pd.DataFrame({"sizes": sizes, "inverse": 1 / a, "code": "007"})
-experiments.Output(output, "mine").table("rows", table)
+nb.table("rows", table)
 """
 
 
@@ -178,9 +177,9 @@ def test_only_papermills_names_are_refused(cells, is_batch, is_refused, monkeypa
     namespace = {"In": ["", *cells, "the set-up"], "n": "3"}
     if is_refused:
         with pytest.raises(ValueError, match=r"unknown parameter 'm'; choose from n$"):
-            experiments.read_parameters(namespace, n=int)
+            parameters.read_parameters(namespace, n=int)
     else:
-        experiments.read_parameters(namespace, n=int)
+        parameters.read_parameters(namespace, n=int)
         assert namespace["n"] == 3
 
 
@@ -190,7 +189,7 @@ def test_a_tilde_is_the_home_folder(ran, tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(home))
     rgl.io.write_matrix("~/A.mtx", [[2.0]])
     assert rgl.io.read_matrix("~/A.mtx") == 2
-    assert experiments.Output("~/out", "x").folder == home / "out"
+    assert frame("~/out").path("y") == home / "out/x_y"
     assert vary("--vary", "a", "2", "--output=~/grid") == 0
     assert (home / "grid/mine_rows.csv").exists()
     assert main(["solve", "~/A.mtx", "--random-rhs", "1", "-o", str(home / "A.mtx")]) == 2

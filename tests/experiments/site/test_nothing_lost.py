@@ -1,12 +1,9 @@
 """``rgl reproduce`` writes over nothing of the user's, and runs whatever papermill can."""
 
-import json
-import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
-from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
@@ -136,14 +133,6 @@ def test_a_notebook_can_read_what_an_earlier_one_left(ran):
     notebook("y.ipynb", "from pathlib import Path; assert Path(output, 'x_t.csv').exists()")
     assert reproduce("x.ipynb y.ipynb") == 0
     assert list(files("*.csv")) == [Path("results/x_t.csv")]
-
-
-def test_an_earlier_releases_output_is_ours(ran):
-    shutil.copytree(ROOT / "tests/compat/data/51cdf30/batch", "results")
-    notebook("study.ipynb", "pass", parameters="restart = 1\noutput = ''")
-    assert reproduce("study.ipynb --vary restart 5") == 0
-    assert "given" in json.loads(Path("results/study_restart=5/run.json").read_text())
-    assert "study, restart = 10" in index()
 
 
 @given(

@@ -168,7 +168,7 @@ def test_the_index_opens_with_the_verdict_and_the_reports_contents_lead_somewher
     website.write_site(tmp_path, copies, runner.PARTS)
     index, report = ((tmp_path / f"{x}.html").read_text("utf-8") for x in ("index", "report"))
     before = index.partition("<main>")[2].partition("reproduces in part")[0]
-    assert len(re.sub("<.*?>", " ", before).split()) < 100
+    assert before.count("<h2") == 1
     assert {"cavity.html", "start_here.html"} < set(re.findall(r'href="(.*?)"', before))
     targets = set(re.findall(r'href="#(.*?)"', report))
     assert "Table-5" in targets

@@ -124,7 +124,7 @@ def test_a_sweep_over_seeds_with_labels_and_a_sketch_of_ones_own(tmp_path):
     assert len(stored_rows(tmp_path)) == 4 + 4
 
 
-def test_the_released_rows_are_found(monkeypatch):
+def test_our_committed_rows_are_found(monkeypatch):
     monkeypatch.setattr(loop.Pool, "submit", lambda *_: pytest.fail("a row was computed"))
     A, B, X0 = draws.papers_system(None, 50)
     options = {"sketch": "gaussian", "restart": 30, "tolerance": 1e-12, "seed": 0}

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from .runtime.display import figure_of
+from .._support.runtime.display import figure_of
 
 LEGEND_LINES = 3  # that a figure has room for; it grows for more
 OURS = "rgl-legend"  # the gid of a legend that `legend` may replace

@@ -4,8 +4,8 @@ import platform
 
 import numpy as np
 
-from .runtime import memory
-from .team import Team
+from .._support.runtime import memory
+from .._support.team import Team
 
 WORK_BLOCKS = 5  # X, the trial X, R, M's output, and the basis's extra block
 

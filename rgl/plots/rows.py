@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .runtime.diagnostics import warn
+from .._support.runtime.diagnostics import warn
 
 NUMBER = re.compile(r"nan|inf|[-+]?\d[\d.]*(?:e[-+]?\d+)?")
 
@@ -27,16 +27,17 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
         problem=_names(rows, "problem", ["rtol", "n", "s", "data_mark"]),
         method=_names(rows, "method", ["code_mark"]),
     )
-    is_marked = "code_mark" not in rows or rows.code_mark.notna().all()
-    if not is_marked and rows.duplicated(["problem", "method", *{"seed"} & {*rows}]).any():
-        warn(UserWarning("rows with one seed are pooled, though their code or rtol may differ"))
+    is_marked = "code_mark" in rows and rows.code_mark.notna().all()
+    if not is_marked and "seed" in rows and rows.duplicated(["problem", "method", "seed"]).any():
+        warn(UserWarning("rows with one seed are pooled, though their code or options may differ"))
     return rows
 
 
 def _names(rows: pd.DataFrame, column: str, more: list[str]) -> pd.Series:
     """The options tell the rows of one name apart. The columns in `more` do, if they have not."""
     names = plain = rows[column].map(_text)
-    taken = rows[f"{column}_options"].fillna("").astype(str).str.split()
+    listed = rows.get(f"{column}_options", pd.Series("", rows.index))
+    taken = listed.fillna("").astype(str).str.split()
     for option in dict.fromkeys(name for row in taken for name in row if name in rows):
         words = _words(rows[option]).where([option in row for row in taken], "")
         names = names.mask(words.groupby(plain).transform("nunique") > 1, names + words)
@@ -66,3 +67,9 @@ def numbers(cell: Any) -> np.ndarray | None:
         cell = NUMBER.findall(cell.replace("float64", ""))
     cell = list(cell.items()) if isinstance(cell, dict) else cell
     return np.array(cell, float) if np.ndim(cell) and len(cell) else None
+
+
+def sketch_changes(row: dict[Any, Any]) -> tuple[int, int | None]:
+    """How often the row's Θ was replaced, and the size of the last one, if it ended with one."""
+    count, size = row.get("sketch_changes", np.nan), row.get("final_sketch_size", np.nan)
+    return 0 if pd.isna(count) else int(count), None if pd.isna(size) else int(size)
