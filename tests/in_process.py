@@ -13,7 +13,7 @@ QUICK = {
     "global_or_block": {"N": 12, "wavenumber": 6, "level": 3, "columns": [1, 3]},
     "gramians": {"n0": 8, "order": 3, "frequencies": 4},
     "cavity": {"level": 3, "columns": [3], "sketch_sizes": [20], "bound_level": 3},
-    "convection_diffusion": {"N": 10, "columns": [3], "sketch_sizes": [20]},
+    "convection_diffusion": {"N": 10, "columns": [3], "sketch_sizes": [20], "bound_grids": [8]},
     "lyapunov": {"n0": 6, "columns": 2, "sketch_sizes": [20]},
     "which_solver": {"cells": 2, "frequencies": 2, "levels": [3], "grids": [4], "columns": [2]},
     "report": {},

@@ -23,7 +23,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import rgl.experiments
-from rgl.experiments.notebook.frame import FAILED_CLAIM
+from rgl.experiments.notebook.claims import FAILED_CLAIM
 from rgl.experiments.site.runner import NOTEBOOKS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -15,7 +15,8 @@ MOST_SWEEPS = 40
 BUDGET = 4e9  # for all of Lawson's sweeps, in multiplications
 PART = 2048  # nodes that a sweep takes at a time, so that it stores no second basis
 LARGEST = 1e130  # of a polynomial at 0, if its square is not to overflow
-SPREAD = 2e-14  # over which the copies of an eigenvalue are laid out: some hundred rounding errors
+SPREAD = 2e-14  # over which the copies of a repeated eigenvalue are laid out, relative to it
+LEAST_GAP = 2 * np.finfo(float).eps  # between two columns' copies, over the largest eigenvalue
 SPLIT = 1e-13  # between two copies: enough for Lawson's iteration not to turn on rounding
 
 
@@ -54,29 +55,46 @@ def least_residuals(columns: list[np.ndarray], steps: int) -> np.ndarray:
     return np.pad(residuals, (0, steps - len(columns)), "edge")
 
 
-def weighted_minima(nodes: np.ndarray, weights: np.ndarray, degree: int) -> np.ndarray:
-    """For k = 0 .. degree, the least root of sum_i weights_i |p(nodes_i)|² over p of degree k.
+def weighted_minima(
+    nodes: np.ndarray, weights: np.ndarray, degree: int, error: float
+) -> np.ndarray:
+    """For k = 0 .. degree, the least root of sum_ij weights_ij |p(nodes_i)|² over p of degree k.
 
-    This is GMRES on diag(nodes) from sqrt(weights), which sum to 1.
+    The weights sum to 1, and have a column for each right-hand side. At a node 0 every p is 1.
+    On the other nodes this is GMRES on a diagonal matrix, from the roots of the weights.
+    Rounding may move a node by `error`.
     """
-    nodes, weights = _spread(nodes / (abs(nodes).max() or 1), weights)
-    _, columns = orthonormal_krylov(nodes.__mul__, np.sqrt(weights).astype(nodes.dtype), degree)
-    return least_residuals(columns, degree)
+    is_zero = nodes == 0
+    null, rest = weights[is_zero].sum(), weights[~is_zero].sum()
+    if not rest:
+        return np.ones(degree + 1)
+    # A polynomial cannot remove more copies than its degree, so further columns are merged.
+    s = weights.shape[1]
+    weights = np.add.reduceat(weights, np.linspace(0, s, min(s, degree + 1), False, dtype=int), 1)
+    largest = abs(nodes).max()
+    copies, shares = _spread(nodes[~is_zero] / largest, weights[~is_zero], error / largest)
+    # At the degree of the number of nodes the theorem gives 0, and rounding alone decides the run.
+    start, last = np.sqrt(shares).astype(copies.dtype), min(degree, len(nodes))
+    _, columns = orthonormal_krylov(copies.__mul__, start, last)
+    return np.hypot(np.sqrt(null), np.sqrt(rest) * least_residuals(columns, degree))
 
 
-def _spread(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The copies of each eigenvalue spaced evenly over a tiny interval, with equal weights.
+def _spread(nodes: np.ndarray, weights: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give each column its own copy of each node, and space the copies over the `width`.
 
-    Rounding makes GMRES remove a repeated outlier again and again, as if it were such a cluster.
-    Merged, the copies would give a curve that only exact arithmetic can keep below. Left as they
-    are, they would give one that depends on the processor. Spread, they give the same to about
-    three digits. Several columns repeat every eigenvalue in the same way, which is not allowed for.
+    Global GMRES is GMRES on I ⊗ A, which has each eigenvalue of A once for every column. Rounding
+    parts these copies, and those of a repeated eigenvalue, so a run must remove an outlier again
+    and again. Merged, the copies would give a curve that only exact arithmetic can keep below.
     """
-    values, group, counts = np.unique(nodes, return_inverse=True, return_counts=True)
-    centres = np.cumsum(counts) - (counts + 1) / 2
-    offsets = (np.arange(len(nodes)) - np.repeat(centres, counts)) / np.repeat(counts, counts)
-    shares = np.bincount(group, weights) / counts
-    return np.repeat(values, counts) * (1 + SPREAD * offsets), np.repeat(shares, counts)
+    values, group, repeats = np.unique(nodes, return_inverse=True, return_counts=True)
+    # The copies in one eigenspace share its weight equally, since its basis is arbitrary.
+    shares = np.column_stack([np.bincount(group, column) / repeats for column in weights.T])
+    centres = np.cumsum(repeats) - (repeats + 1) / 2
+    offsets = (np.arange(len(nodes)) - np.repeat(centres, repeats)) / np.repeat(repeats, repeats)
+    rows = np.repeat(values, repeats) * (1 + SPREAD * offsets)
+    s = weights.shape[1]
+    copies = np.add.outer(rows, max(width / s, LEAST_GAP) * (np.arange(s) - (s - 1) / 2))
+    return copies.ravel(), np.repeat(shares, repeats, axis=0).ravel()
 
 
 def minimax(nodes: np.ndarray, degree: int) -> np.ndarray:
@@ -85,7 +103,9 @@ def minimax(nodes: np.ndarray, degree: int) -> np.ndarray:
     Every polynomial gives an upper value, so a large problem can make do with a few degrees.
     A repeated node counts as two that are nearly equal, for the reason given at `_spread`.
     """
-    nodes, copies = np.unique(nodes / (abs(nodes).max() or 1), return_counts=True)
+    if not nodes.all():
+        return np.ones(degree + 1)
+    nodes, copies = np.unique(nodes / abs(nodes).max(), return_counts=True)
     nodes = np.concatenate([nodes, nodes[copies > 1] * (1 + SPLIT)])
     n = len(nodes)
     Q, columns = orthonormal_krylov(nodes.__mul__, np.ones_like(nodes), min(degree, n))

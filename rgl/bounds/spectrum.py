@@ -2,8 +2,8 @@
 
 import cmath
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -20,6 +20,8 @@ LARGEST_ORDER = 3000
 # Rounding splits a Jordan block into eigenvectors with κ(Z) of 1 / sqrt(eps) or more.
 TRUSTED_KAPPA = 1e7
 GIVEN_KAPPA = 1e13
+EPS = float(np.finfo(float).eps)
+ZERO = 16  # an eigenvalue within this many rounding errors of 0 counts as 0
 REMEDY = ": pass a known decomposition, or draw the bound for a smaller member of the family"
 
 
@@ -33,26 +35,33 @@ class Spectrum:
     coefficients: Callable[[np.ndarray], np.ndarray] = field(repr=False)  # R -> Z^-1 R
     norm: float  # ‖Z‖_2
     kappa: float  # ‖Z‖_2 ‖Z^-1‖_2
+    error: float = 0.0  # how far the rounding of a product with A may move an eigenvalue
 
 
 Decomposition: TypeAlias = Spectrum | tuple[Matrix, Matrix] | None  # (eigenvalues, eigenvectors)
 
 
-def _from_vectors(values: np.ndarray, Z: np.ndarray, limit: float, copies: int = 1) -> Spectrum:
-    """That of a matrix with so many copies of Z diag(values) Z^-1 down its diagonal."""
+def _from_vectors(
+    A: Any, values: np.ndarray, Z: np.ndarray, limit: float, copies: int = 1
+) -> Spectrum:
+    """That of a matrix with so many copies of A = Z diag(values) Z^-1 down its diagonal.
+
+    A is None if its entries are not known.
+    """
     sigma = scipy.linalg.svdvals(Z)
     if not sigma[0] < limit * sigma[-1]:
         raise SpectrumError(
             f"the matrix is defective, or so nearly that its eigenvectors cannot be trusted (κ(Z) "
             f"is above {limit:.0e}){REMEDY}"
         )
-    factors = scipy.linalg.lu_factor(Z)
+    inverse = np.linalg.inv(Z)
+    # With left and right eigenvectors y and z, errors of ε |A| move λ by up to ε |y|ᵀ |A| |z|.
+    error = 0.0 if A is None else EPS * (abs(inverse.T) * (abs(A) @ abs(Z))).sum(axis=0).max()
 
     def coefficients(R: np.ndarray) -> np.ndarray:
-        solved = scipy.linalg.lu_solve(factors, np.hstack(np.split(R, copies)), check_finite=False)
-        return np.vstack(np.hsplit(solved, copies))
+        return np.vstack([inverse @ part for part in np.split(R, copies)])
 
-    return Spectrum(np.tile(values, copies), coefficients, sigma[0], sigma[0] / sigma[-1])
+    return Spectrum(np.tile(values, copies), coefficients, sigma[0], sigma[0] / sigma[-1], error)
 
 
 def _computed(A: Operator) -> Spectrum:
@@ -63,7 +72,15 @@ def _computed(A: Operator) -> Spectrum:
         entries = A @ np.eye(n)
     if entries is None or (block := repeated_block(entries)).shape[0] > LARGEST_ORDER:
         raise SpectrumError(f"the matrix is too large to diagonalise (order {n}){REMEDY}")
-    return _from_vectors(*eigendecomposition(block.toarray()), TRUSTED_KAPPA, n // block.shape[0])
+    values, Z = eigendecomposition(block.toarray())
+    return _with_zeros(_from_vectors(block, values, Z, TRUSTED_KAPPA, n // block.shape[0]))
+
+
+def _with_zeros(spectrum: Spectrum) -> Spectrum:
+    """Set to 0 the eigenvalues at rounding level, or a bound would solve a singular system."""
+    sizes = abs(spectrum.eigenvalues)
+    is_zero = sizes <= ZERO * max(EPS * sizes.max(), spectrum.error)
+    return replace(spectrum, eigenvalues=np.where(is_zero, 0, spectrum.eigenvalues))
 
 
 def _of_lyapunov(A: Spectrum, is_real: bool) -> Spectrum:
@@ -77,7 +94,8 @@ def _of_lyapunov(A: Spectrum, is_real: bool) -> Spectrum:
         C = bar(A.coefficients(bar(A.coefficients(R)).T)).T
         return np.column_stack([C[i, j], C[j, i] * (is_real & (i != j))])
 
-    return Spectrum(A.eigenvalues[i] + bar(A.eigenvalues[j]), coefficients, A.norm**2, A.kappa**2)
+    eigenvalues = A.eigenvalues[i] + bar(A.eigenvalues[j])
+    return Spectrum(eigenvalues, coefficients, A.norm**2, A.kappa**2, 2 * A.error)
 
 
 def check_lyapunov_size(n: int, steps: int, dtype: np.dtype) -> None:
@@ -93,18 +111,20 @@ def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray, steps: int)
     """Compute the decomposition, or check the given one against A on a random block."""
     if isinstance(A, SylvesterOperator):
         check_lyapunov_size(len(like), steps, np.result_type(A.dtype, like))
-        return _of_lyapunov(spectrum_of(A.A, given, like, steps), A.A.dtype.kind != "c")
+        return _with_zeros(
+            _of_lyapunov(spectrum_of(A.A, given, like, steps), A.A.dtype.kind != "c")
+        )
     if given is None:
         return _computed(A)
     if not isinstance(given, Spectrum):
         eigenvalues, Z = (checks.dense("decomposition", part) for part in given)
         checks.square("decomposition", Z.shape, A.shape[0], "A")
-        given = _from_vectors(eigenvalues, Z, GIVEN_KAPPA)
+        given = _from_vectors(A.matrix, eigenvalues, Z, GIVEN_KAPPA)
     if given.eigenvalues.shape == (len(like),):
         probe = np.random.default_rng(0).standard_normal(like.shape)
         expected = given.eigenvalues[:, None] * given.coefficients(probe)
         if abs(given.coefficients(A @ probe) - expected).max() <= 1e-6 * abs(expected).max():
-            return given
+            return _with_zeros(given)
     raise SpectrumError("decomposition does not diagonalise A, or AM if there is an M")
 
 

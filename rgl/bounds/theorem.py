@@ -26,10 +26,10 @@ Theta = Sketch | OperatorLike | None
 
 @dataclass(frozen=True, eq=False)
 class ResidualBounds:
-    """Arrays over k = 0 .. steps, which in exact arithmetic bound ‖R_k‖_F / ‖R_0‖_F.
+    """Arrays over k = 0 .. steps, which bound ‖R_k‖_F / ‖R_0‖_F.
 
-    There quasi_optimal <= weighted <= minimax. Along a run with no eigenvectors, the last two and
-    `kappa` are None, and `why_missing` gives the cause.
+    In exact arithmetic quasi_optimal <= weighted <= minimax. Along a run with no eigenvectors,
+    the last two and `kappa` are None, and `why_missing` gives the cause.
     """
 
     weighted: Any  # √Γ_k ‖Z‖ ‖β‖ / ‖R_0‖ times the least weighted norm of p
@@ -88,8 +88,9 @@ def bounded_run(
     options = Options(sketch=theta, repair=theta is None, **limits).checked()
     operator, M = _preconditioned(system.A, M, system.B)
     spectrum, why_missing = None, ""
+    longest_cycle = min(options.restart, options.step_limit(len(system.B)), system.B.size)
     try:
-        spectrum = spectrum_of(operator, decomposition, system.B, min(restart, maxiter or restart))
+        spectrum = spectrum_of(operator, decomposition, system.B, longest_cycle)
     except SpectrumError as error:
         if decomposition is not None:
             raise
@@ -102,7 +103,7 @@ def bounded_run(
 
     run = run_gmres(A, B, X0, options, M, record_true_residuals=True, after_cycle=measure)
     run, one = reported(run), np.ones(1)
-    found = _joined(cycles or [Cycle(one, one, one)], run.true_history, spectrum, M)
+    found = _joined(cycles or [Cycle(one, one, one, 0 * one)], run.true_history, spectrum, M)
     return run, replace(found, why_missing=why_missing, run=run)
 
 
@@ -165,11 +166,17 @@ def _joined(
     def end_to_end(curves: list[Any]) -> np.ndarray:
         return np.concatenate([curves[0][:1], *(curve[1:] for curve in curves)])
 
+    def scaled(curves: list[Any]) -> list[np.ndarray]:
+        return [first * curve for first, curve in zip(firsts, curves, strict=True)]
+
     def bound(curves: list[Any]) -> np.ndarray:
-        values = end_to_end([first * curve for first, curve in zip(firsts, curves, strict=True)])
+        values = np.hypot(end_to_end(scaled(curves)), rounding)
         return np.where(np.isinf(distortion), 1.0, values) * distortion
 
     distortion = end_to_end([cycle.distortion for cycle in cycles])
+    errors = scaled([cycle.rounding for cycle in cycles])
+    earlier = np.cumsum([0, *(error[-1] for error in errors[:-1])])  # X keeps each cycle's error
+    rounding = end_to_end([before + error for before, error in zip(earlier, errors, strict=True)])
     quasi_optimal = bound([cycle.optimal for cycle in cycles])
     name = M.name if M else None
     found = ResidualBounds(None, None, distortion, None, quasi_optimal, preconditioner=name)
@@ -177,6 +184,6 @@ def _joined(
         return found
     weighted = bound([cycle.weighted for cycle in cycles])
     worst = spectrum.kappa * minimax(spectrum.eigenvalues, max(lengths))  # alike in every cycle
-    # It is above the weighted bound already, but for the spread of repeated eigenvalues.
+    # It is above the weighted bound already, but for the copies that rounding parts.
     worst = np.maximum(bound([worst[: length + 1] for length in lengths]), weighted)
     return replace(found, weighted=weighted, minimax=worst, kappa=float(spectrum.kappa))

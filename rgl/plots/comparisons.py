@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -12,13 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._support import checks
-from .figures import figure
+from .figures import figure, panels
 from .legends import finished, literal
 from .rows import checked, labelled, numbers, sketch_changes
 from .runs import LINES, Run, draw, failures, remarked, replacements
 from .style import styles
 
-MOST_PANELS = 3  # side by side
+MOST_CURVES = 20  # in one figure: more cannot be told apart
 AXES = {"steps": "step $k$", "products": "products with A, in columns", "seconds": "seconds"}
 
 
@@ -33,8 +34,13 @@ def bands(
     """
     words = AXES[checks.one_of("x", x, tuple(AXES))]
     rows = labelled(checked(rows, "history", *{x} - {"steps"}))
+    if (count := rows.method.nunique()) > MOST_CURVES:
+        raise ValueError(
+            f"these rows make {count} curves, and at most {MOST_CURVES} can be told apart: "
+            "select some of them, or draw the whole sweep with plots.gain_map"
+        )
     problems = list(rows.problem.unique())
-    axes = _panels(len(problems)) if ax is None else list(np.ravel(cast(Any, ax)))
+    axes = panels(len(problems), sharey=True) if ax is None else list(np.ravel(cast(Any, ax)))
     if len(axes) == 1 and len(problems) > 1:
         rows, problems = rows.assign(method=rows.problem + ": " + rows.method, problem=""), [""]
     if len(axes) < len(problems):
@@ -48,14 +54,11 @@ def bands(
             runs, name = runs_of(own), literal(method)
             if len(problems) > 1 and (failures(runs) or replacements(runs)):
                 name = literal(f"{method}, on {problem}")  # one legend serves all the panels
-            steps = [
-                np.nan if run.history is None else max(len(run.history) - 1, 1) for run in runs
-            ]
-            costs = (own[x].astype(float) if x != "steps" else pd.Series(steps)) / steps
-            if costs.notna().any():
-                draw(panel, name, runs, style[method], costs.median())
+            costed = runs if x == "steps" else list(map(_costed, runs, own[x].astype(float)))
+            if any(run.history is not None for run in costed):
+                draw(panel, name, costed, style[method])
             else:
-                lack = "no history" if np.isnan(steps).all() else f"no {x}"
+                lack = f"no {x}" if any(run.history is not None for run in runs) else "no history"
                 panel.plot([], linestyle="", label=remarked(name, lack, failures(runs)))
         panel.set_title(problem, parse_math=False, fontsize="medium")
         panel.set_xlabel(words)
@@ -101,6 +104,13 @@ def profile(rows: pd.DataFrame, cost: str = "seconds", ax: Axes | None = None) -
     return finished([panel], is_ours=ax is None)
 
 
+def _costed(run: Run, total: float) -> Run:
+    """Spread its total cost over its steps. Without a cost it has no curve."""
+    if run.history is None or np.isnan(total):
+        return replace(run, history=None)
+    return replace(run, step_cost=total / max(len(run.history) - 1, 1))
+
+
 def runs_of(rows: pd.DataFrame) -> list[Run]:
     return [_run(row) for row in rows.to_dict("records")]
 
@@ -128,11 +138,3 @@ def _styles(rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
     """The first is black, as the baseline is in the other figures."""
     methods = rows.method.unique()
     return dict(zip(methods, styles([None] + [0] * (len(methods) - 1)), strict=True))
-
-
-def _panels(count: int) -> list[Axes]:
-    columns = 2 if count == 4 else min(count, MOST_PANELS)
-    _, grid = figure(columns, -(-count // columns), sharey=True, squeeze=False)
-    for spare in grid.flat[count:]:
-        spare.remove()
-    return list(grid.flat[:count])

@@ -10,27 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._support.runtime.diagnostics import warn
+from .._support.runtime.display import NotebookFigure
 from ..bounds import ResidualBounds
 from ..result import METHODS, Result
 from .figures import figure, remark
 from .legends import finished, literal
 from .runs import Run, draw, explain
-from .style import GREY, PURPLE, styles
+from .style import BOUNDS, styles
 
 SLACK, ROUNDING_LEVEL = 1.001, 1e-13  # by which rounding may lift a residual over its bound
-HIGHEST = 1e7  # of a bound that the axis makes room for
-BOUNDS = {
-    "quasi_optimal": ("Proposition 3.3", "--", "black"),
-    "weighted": ("weighted bound", "--", GREY),
-    "minimax": ("min-max bound", "-.", PURPLE),
-}
 
 
 def convergence(results: Any, title: str = "", ax: Axes | None = None) -> Figure:
     """Residuals against steps: true ones solid or as markers, and sketched ones dotted.
 
-    `results` maps labels to runs. Each is a `Result`; or the (X, history) of `rgl.textbook`, or a
-    history alone, which are drawn dashed. One Result, or a list of them, needs no labels.
+    `results` maps labels to runs. Each is a `Result`; or what `rgl.textbook` or a baseline
+    returns, or a history alone, which are drawn dashed. One Result, or a list, needs no labels.
     """
     panel = ax or figure()[1]
     _draw_all(panel, _labelled(results), title)
@@ -77,9 +72,10 @@ def _as_run(run: Any) -> Run:
     if isinstance(run, Result):
         return Run.of(run)
     is_pair = isinstance(run, tuple) and len(run) == 2 and np.ndim(run[0]) > 0
-    history = np.asarray(run[1] if is_pair else run)
+    told = run[1] if is_pair else run
+    history = np.asarray(told.get("history") if isinstance(told, Mapping) else told)
     if history.ndim != 1 or not history.size or history.dtype.kind not in "iuf":
-        raise ValueError("a run must be a Result, (X, history), or a history of residual norms")
+        raise ValueError("a run must be a Result, (X, history), (X, dict), or a history of norms")
     return Run(history)
 
 
@@ -90,27 +86,53 @@ def bounds(results: Any, found: ResidualBounds, title: str = "", ax: Axes | None
     """
     ax, runs = ax or figure()[1], _labelled(results)
     _draw_all(ax, runs, title)
-    bottom, top = ax.get_ylim()
     last, extent = _extent(runs, found)
-    for name, (words, line, colour) in BOUNDS.items():
-        curve = getattr(found, name)
-        if curve is None or (name == "quasi_optimal" and (found.distortion == 1).all()):
-            continue
-        curve = curve[: last + 1]
-        if curve.min() > 1:
-            words += f" (says nothing: above {curve.min():.1g})"
-        else:
-            highest = min(curve[np.isfinite(curve)].max(), HIGHEST)
-            bottom, top = min(bottom, curve[curve > 0].min(initial=1)), max(top, 2 * highest)
-        ax.semilogy(curve, line, color=colour, linewidth=1.1, label=words + extent, gid=name)
-    if found.why_missing:
-        remark(ax, f"No Theorem 3.1: {found.why_missing}.")
+    _draw_bounds(ax, found, last, extent)
     if found.run is not None and found.run.first_restart:
-        remark(ax, "Each cycle's bounds start from the run's own residual, and are no forecast.")
+        remark(ax, "Each cycle's bounds start from the run's own residual.")
     if found.run is not None and sum(bool(getattr(run, "theta", None)) for _, run in runs) > 1:
         remark(ax, f"The bounds are those of {_name(found.run)}.")
+    for label, run in runs:
+        if _is_bounded(run, found):
+            _remark_on_crossing(ax, label, _as_run(run), last)
+    return finished([ax], is_ours=isinstance(ax.figure.figure, NotebookFigure), must_explain=True)
+
+
+def _draw_bounds(ax: Axes, found: ResidualBounds, last: int, extent: str) -> None:
+    """Add each bound up to the `last` step, with room for all of it."""
+    bottom, top = ax.get_ylim()
+    is_sketched = (found.distortion != 1).any()
+    for name, (words, line, colour) in BOUNDS.items():
+        if getattr(found, name) is None or (name == "quasi_optimal" and not is_sketched):
+            continue
+        curve = getattr(found, name)[: last + 1]
+        label = words.format(theorem="Theorem 3.1" if is_sketched else "Theorem 2.1") + extent
+        ax.semilogy(curve, linestyle=line, color=colour, linewidth=1.2, label=label, gid=name)
+        visible = curve[np.isfinite(curve) & (curve > 0)]
+        bottom, top = min(bottom, visible.min(initial=1)), max(top, 3 * visible.max(initial=1))
     ax.set_ylim(bottom, top)
-    return finished([ax], is_ours=True)
+    if found.why_missing:
+        remark(ax, f"No Theorem 3.1: {found.why_missing}.")
+
+
+def _is_bounded(run: Any, found: ResidualBounds) -> bool:
+    """Do the bounds speak of this run? A forecast speaks of all, up to their first restarts."""
+    if not isinstance(run, Result):
+        return False
+    if found.run is None:
+        return run.preconditioner == found.preconditioner
+    return np.array_equal(run.history, found.run.history)
+
+
+def _remark_on_crossing(ax: Axes, label: str, run: Run, last: int) -> None:
+    """Say so if a true residual of the run lies above a bound."""
+    true = dict(enumerate(run.curve)) if run.kind == "exact" else {}
+    true |= {step: norm / run.unit for step, norm in run.checkpoints.items()}
+    curves = [np.asarray(line.get_ydata()) for line in ax.lines if line.get_gid() in BOUNDS]
+    least = np.min(curves, axis=0) if curves else np.full(last + 1, np.inf)
+    if steps := [k for k, residual in true.items() if k <= last and residual > SLACK * least[k]]:
+        where = f"at step {min(steps)}, where its residual is {true[min(steps)]:.0e}"
+        remark(ax, f"{literal(label)} crosses a bound {where}.")
 
 
 def _extent(runs: list[tuple[str, Any]], found: ResidualBounds) -> tuple[int, str]:
@@ -121,7 +143,7 @@ def _extent(runs: list[tuple[str, Any]], found: ResidualBounds) -> tuple[int, st
         own = "preconditioned" if M is None else f"not preconditioned by {M}"
         warn(UserWarning(f"{label!r} is {own}, so these bounds do not hold for it"))
     if found.run is not None:
-        if not any(np.array_equal(run.history, found.run.history) for run in results.values()):
+        if not any(_is_bounded(run, found) for run in results.values()):
             warn(UserWarning("these bounds follow a run that is not in the figure"))
         return last, ""
     ends = {label: _leaves_theorem(run, found) for label, run in runs}

@@ -8,14 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
 from .._support.runtime.display import figure_of
+from .style import BOUNDS
 
 LEGEND_LINES = 3  # that a figure has room for; it grows for more
 OURS = "rgl-legend"  # the gid of a legend that `legend` may replace
 
 
 def _entries(axes: list[Axes]) -> dict[str, Any]:
-    """A curve is shown with its markers. The key to the lines comes last, shortest first."""
-    entries, key = {}, {}
+    """A curve is shown with its markers. Bounds follow, and last the key to the lines."""
+    entries, bounds, key = {}, {}, {}
     for ax in axes:
         markers = {
             line.get_label(): line for line in ax.lines if line.get_gid() == "rgl-checkpoints"
@@ -23,9 +24,11 @@ def _entries(axes: list[Axes]) -> dict[str, Any]:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             if handle in ax.lines and handle.get_gid() == "rgl-key":
                 key[label] = handle
+            elif handle in ax.lines and handle.get_gid() in BOUNDS:
+                bounds[label] = handle
             else:
                 entries[label] = (handle, markers[x]) if (x := f"_{label}") in markers else handle
-    return entries | dict(sorted(key.items(), key=lambda entry: len(entry[0])))
+    return entries | bounds | dict(sorted(key.items(), key=lambda entry: len(entry[0])))
 
 
 def legend(fig: Figure, columns: int = 3) -> None:
@@ -33,7 +36,7 @@ def legend(fig: Figure, columns: int = 3) -> None:
     for old in [*fig.legends, *(ax.get_legend() for ax in fig.axes)]:
         if old is not None and old.get_gid() == OURS:
             old.remove()
-    if fig.get_layout_engine() is None:
+    if not fig.get_constrained_layout():  # no other layout makes room for it
         fig.set_layout_engine("constrained")
     entries, (width, height) = _entries(fig.axes), fig.get_size_inches()
     for count in range(columns, 0, -1):  # as many columns as fit
@@ -49,16 +52,24 @@ def legend(fig: Figure, columns: int = 3) -> None:
     vars(fig)["_legend_room"] = room
 
 
-def finished(axes: list[Axes], is_ours: bool) -> Figure:
-    """The user's own axes get a legend only if the curves would mislead without one."""
+def finished(axes: list[Axes], is_ours: bool, must_explain: bool = False) -> Figure:
+    """The user's own axes get a legend only if the curves would mislead without one.
+
+    That legend belongs to the axes and lies under them, so any layout makes room for it.
+    """
     fig = figure_of(axes[0])
     if is_ours or any(box.get_gid() == OURS for box in fig.legends):
         legend(fig)
         return fig
     for ax in axes:
-        if any(line.get_gid() == "rgl-key" for line in ax.lines):
-            entries = _entries([ax])
-            ax.legend(entries.values(), entries, fontsize="small").set_gid(OURS)
+        if must_explain or any(line.get_gid() == "rgl-key" for line in ax.lines):
+            entries, lines = _entries([ax]), ax.get_xlabel().count("\n") + 1
+            under: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "borderaxespad": 2.5 + 1.5 * lines}
+            ax.legend(
+                entries.values(), entries, loc="upper center", fontsize="small", **under
+            ).set_gid(OURS)
+            if fig.get_layout_engine() is None:
+                fig.set_layout_engine("tight")
     return fig
 
 

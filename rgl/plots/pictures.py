@@ -30,9 +30,11 @@ def sparsity(A: Matrix, title: str = "") -> Figure:
     """Where the nonzeros are, binned so that any size draws quickly."""
     fig, ax = figure()
     entries = sp.coo_array(A)
-    n, (rows, columns) = entries.shape[0], entries.nonzero()
-    counts = np.histogram2d(rows, columns, bins=min(n, 300), range=[(0, n)] * 2)[0]
-    ax.imshow(counts > 0, cmap="Greys", vmin=0, extent=(0, n, n, 0), interpolation="nearest")
+    m, n = entries.shape
+    rows, columns = entries.nonzero()
+    counts = np.histogram2d(rows, columns, (min(m, 300), min(n, 300)), [(0, m), (0, n)])[0]
+    ax.imshow(counts > 0, cmap="Greys", vmin=0, extent=(0, n, m, 0), interpolation="nearest")
+    ax.set_aspect("equal" if 0.1 < m / n < 10 else "auto")
     ax.set(xlabel="column", ylabel="row")
     ax.set_title(title, parse_math=False)
     return fig

@@ -35,7 +35,7 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _names(rows: pd.DataFrame, column: str, more: list[str]) -> pd.Series:
     """The options tell the rows of one name apart. The columns in `more` do, if they have not."""
-    names = plain = rows[column].map(_text)
+    names = plain = rows[column].map(as_text)
     listed = rows.get(f"{column}_options", pd.Series("", rows.index))
     taken = listed.fillna("").astype(str).str.split()
     for option in dict.fromkeys(name for row in taken for name in row if name in rows):
@@ -49,10 +49,10 @@ def _names(rows: pd.DataFrame, column: str, more: list[str]) -> pd.Series:
 
 def _words(values: pd.Series) -> pd.Series:
     name = str(values.name).removesuffix("_option").removesuffix("_mark")
-    return pd.Series([f", {name} = {_text(value)}" for value in values])
+    return pd.Series([f", {name} = {as_text(value)}" for value in values])
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     """A CSV file turns 20 into 20.0 if its column has a gap, and "None" into a gap."""
     if isinstance(value, float) and not np.isnan(value):
         return f"{value:.15g}"

@@ -34,6 +34,7 @@ class Run:
     is_solved: bool | None = None  # None if nothing says
     sketch_changes: int = 0
     final_size: int | None = None
+    step_cost: float = 1  # the width of a step, along the x axis
 
     @classmethod
     def of(cls, result: Result) -> Run:
@@ -78,36 +79,44 @@ def remarked(name: str, *remarks: str) -> str:
     return f"{name} ({'; '.join(filter(None, remarks))})" if any(remarks) else name
 
 
-def draw(ax: Axes, name: str, runs: Sequence[Run], style: dict[str, Any], cost: float = 1) -> None:
-    """The median of the runs, in a band from the least to the most. A step is `cost` wide.
+def draw(ax: Axes, name: str, runs: Sequence[Run], style: dict[str, Any]) -> None:
+    """The median of the runs, in a band from the least to the most.
 
     A run that has ended keeps its last value, and the median ends once most have.
     """
     label = remarked(name, failures(runs), replacements(runs))
     drawn = [run for run in runs if run.history is not None]
     kind = max((run.kind for run in drawn), key=list(LINES).index)
-    lengths = [len(run.curve) for run in drawn]
-    curves = np.array([np.pad(x.curve, (0, max(lengths) - len(x.curve)), "edge") for x in drawn])
+    places = [run.step_cost * np.arange(len(run.curve)) for run in drawn]
+    x = np.unique(np.concatenate(places))
+    curves = np.array([_at(x, own, run.curve) for own, run in zip(places, drawn, strict=True)])
     median = np.median(np.where(np.isnan(curves), np.inf, curves), axis=0)  # NaN counts as worst
-    median = np.where(np.isinf(median), np.nan, median)[: statistics.median_high(lengths)]
+    median = np.where(np.isinf(median), np.nan, median)
+    median = median[x <= statistics.median_high(own[-1] for own in places)]
 
     line = style | {"linestyle": LINES[kind][0], "markersize": 5}
     if kind != "exact" and any(run.checkpoints for run in drawn):
         line["marker"] = ""  # its markers are to be true ones
     elif kind != "exact":
         line["markerfacecolor"] = "none"
-    x = cost * np.arange(max(lengths))
     ax.semilogy(x[: len(median)], median, label=label, gid=name, **line)
     if len(drawn) > 1:
         band = np.fmin.reduce(curves), np.fmax.reduce(curves)
         ax.fill_between(x, *band, color=style["color"], alpha=0.15, linewidth=0)
-    _mark(ax, label, drawn, style, cost, everywhere=kind != "exact")
+    _mark(ax, label, drawn, style, everywhere=kind != "exact")
     if kind != "exact" or label != name:
         explain(ax, kind)
 
 
+def _at(x: np.ndarray, places: np.ndarray, curve: np.ndarray) -> np.ndarray:
+    """Read off at x a curve that is straight between its places, on a logarithmic axis."""
+    steps = np.interp(x, places, np.arange(len(curve)))
+    before, after = np.floor(steps).astype(int), np.ceil(steps).astype(int)
+    return abs(curve[before]) ** (1 - steps + before) * abs(curve[after]) ** (steps - before)
+
+
 def _mark(
-    ax: Axes, label: str, runs: Sequence[Run], style: dict[str, Any], cost: float, everywhere: bool
+    ax: Axes, label: str, runs: Sequence[Run], style: dict[str, Any], everywhere: bool
 ) -> None:
     """The true residual at the end of each run, and its median where all have a checkpoint."""
     points: list[tuple[float, float]] = []
@@ -117,10 +126,10 @@ def _mark(
         common = [k for k in common if any(k < len(run.curve) - 1 for run in runs)]
         for k in common[:: len(common) // MOST_MARKS + 1]:
             middle = statistics.median(run.checkpoints[k] / run.unit for run in runs)
-            points.append((k * cost, middle))
+            points.append((k * statistics.median(run.step_cost for run in runs), middle))
     for run in runs:
         if (k := len(run.curve) - 1) in run.checkpoints:
-            end = k * cost, run.checkpoints[k] / run.unit
+            end = k * run.step_cost, run.checkpoints[k] / run.unit
             (failed if run.is_solved is False else points).append(end)
             if everywhere:  # a faint line leads the eye from the end of the curve to the truth
                 ax.vlines(*end, run.curve[-1], style["color"], ":", alpha=0.3, linewidth=0.8)

@@ -9,6 +9,12 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = PALETTE = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
 GREY = "#666666"
+# Each bound's words, line and colour. No method has these colours.
+BOUNDS = {
+    "quasi_optimal": ("Proposition 3.3", (0, (3, 1.5)), GREY),
+    "weighted": ("{theorem}, weighted bound", (0, (7, 1.5)), "#5E3C99"),
+    "minimax": ("{theorem}, min-max bound", "-.", "#8C510A"),
+}
 _SIZES = {20: ORANGE, 50: GREEN, 60: SKY, 100: BLUE}  # the paper's
 _NAMES = {"gaussian": BLUE, "rademacher": SKY, "srht": PURPLE, "sparse": RED}
 _MARKERS = "os^Dv<>p*hd"  # they tell curves apart in grey. Their number is prime to the colours'

@@ -9,10 +9,12 @@ import pytest
 from helpers import problem
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import rgl
 from rgl import experiments, plots
+from rgl.plots.figures import stacked
 
 
 def runs(*rows):
@@ -96,7 +98,14 @@ def test_no_bound_is_drawn_over_a_restarted_run(solver):
         lines = curves(plots.bounds({"long": long, "short": short}, found))
     assert [len(x.get_xdata()) for name, x in lines.items() if "bound" in name] == [6, 6]
     with warnings.catch_warnings(action="error"):
-        assert len(curves(plots.bounds({"long": long}, found))["weighted bound"].get_xdata()) == 61
+        assert (
+            len(
+                curves(plots.bounds({"long": long}, found))[
+                    "Theorem 2.1, weighted bound"
+                ].get_xdata()
+            )
+            == 61
+        )
 
 
 def test_a_cycle_that_ends_early_is_a_restart_too():
@@ -105,3 +114,70 @@ def test_a_cycle_that_ends_early_is_a_restart_too():
     assert run.iterations < run.restart
     with pytest.warns(UserWarning, match="they end at step 10"):
         plots.bounds({"run": run}, rgl.bounds.residual_bounds(A, B, 30))
+
+
+def test_each_run_ends_at_its_own_cost():
+    rows = experiments.compare([rgl.rgl_gmres], {"p": problem()}, seeds=3).assign(
+        seconds=[1, 2, 20]
+    )
+    (ax,) = plots.bands(rows, x="seconds").axes
+    (marks,) = (line for line in ax.lines if line.get_gid() == "rgl-checkpoints")
+    assert_allclose(marks.get_xdata()[marks.get_ydata() < 1e-8], [1, 2, 20])
+    assert ax.lines[0].get_xdata().max() == pytest.approx(2)
+
+
+def test_too_many_curves_are_sent_to_the_map():
+    rows = runs(*[("p", f"m{k}", 0, "converged", 1, np.ones(2)) for k in range(50)])
+    with pytest.raises(ValueError, match="gain_map"):
+        plots.bands(rows)
+
+
+def test_a_baselines_history_and_a_wide_matrix_are_drawn():
+    returned = rgl.baselines.gl_bicgstab(*problem(50))
+    drawn = plots.convergence(returned).axes[0].lines[0].get_ydata()
+    assert_allclose(drawn, np.divide(returned[1]["history"], returned[1]["history"][0]))
+    (image,) = plots.sparsity(np.eye(3, 9, 6)).axes[0].images
+    assert (image.get_array() == np.eye(3, 9, 6)).all()
+
+
+@pytest.mark.parametrize("layout", [None, "tight", "constrained"])
+def test_a_legend_never_covers_the_users_axes(layout):
+    ax = (figure := Figure(layout=layout)).subplots()
+    plots.bounds(*rgl.bounds.bounded_run(*problem(40), sketch=None, restart=5), ax=ax)
+    figure.savefig(io.BytesIO())
+    box = ax.get_legend().get_window_extent()
+    assert 0 <= box.y0 < box.y1 <= ax.xaxis.label.get_window_extent().y0
+
+
+def test_a_map_has_the_gains_and_the_shares_solved():
+    def rival(A, B, restart):
+        return rgl.gl_gmres(A, B).X, {"products": 60 * restart}
+
+    def mine(A, B, size, restart, rng):
+        fails = size == 2 or (size == 10 and rng.random() > 0.6)  # with the first of the seeds
+        return rgl.gl_gmres(A, B).X * (not fails), {"products": size * B.shape[1]}
+
+    grid = {"size": [30, 2, 10], "s": [1, 2], "restart": [1, 2]}
+    rows = experiments.compare([rival, mine], {"p": problem(30)[0]}, grid, seeds=3)
+    for some in rows, pd.read_csv(io.StringIO(rows.to_csv())):
+        axes = plots.gain_map(some, "size", "s", against="rival", cost="products").axes
+        for restart, ax in enumerate(axes, 1):
+            assert f"mine on p, restart = {restart}" in ax.get_title()
+            gains = ax.images[0].get_array().filled(np.nan)
+            assert_allclose(gains / restart, [[np.nan, 6, 2], [np.nan, 3, 1]])
+            assert [x.get_text().split()[1:2] for x in ax.texts[:3]] == [["0/3"], ["2/3"], []]
+    with pytest.raises(ValueError, match="one of rival, mine"):
+        plots.gain_map(rows, "size", "s", against="Gl")
+
+
+def test_a_stacked_figure_keeps_its_labels_and_leaves_the_wide_one_alone():
+    figure, axes = plots.figure(3, sharey=True)
+    for ax in axes:
+        ax.plot([1, 0.1])
+    axes[0].set_ylabel("shared")
+    narrow = stacked(figure)
+    assert [ax.get_subplotspec().get_geometry() for ax in narrow.axes] == [
+        (3, 1, k, k) for k in range(3)
+    ]
+    assert (narrow.axes[1].get_ylabel(), axes[1].get_ylabel()) == ("shared", "")
+    assert stacked(plots.figure()[0]) is None

@@ -8,12 +8,14 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+SCREEN_DPI, SHARPNESS = 100, 2  # an image has so many pixels across each of the page's
+
 
 class NotebookFigure(Figure):
     """It shows itself as a cell's last value, whether or not pyplot has been set up."""
 
-    def _repr_png_(self) -> bytes:
-        return png(self)
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return png(self), {"width": width(self)}
 
     def show(self, warn: bool = True) -> None:
         if hasattr(_shell(), "kernel"):
@@ -53,5 +55,10 @@ def figure_of(ax: Axes) -> Figure:
 
 def png(figure: Figure) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", metadata={"Software": None})
+    figure.savefig(stream, format="png", dpi=SCREEN_DPI * SHARPNESS, metadata={"Software": None})
     return stream.getvalue()
+
+
+def width(figure: Figure) -> int:
+    """The width at which its `png` is shown, in the pixels of a page."""
+    return round(SCREEN_DPI * figure.get_figwidth())

@@ -4,26 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import psutil
-from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..._support.runtime.display import png
 from ..._support.runtime.files import atomic, bundled, expanded
 from ..workbench.latex import to_latex
+from .claims import claim
 from .parameters import defaults, kind_of, read_parameters
 from .showing import show
 from .spreadsheets import as_csv
 
-FAILED_CLAIM = "failed_claim"  # in the metadata of the output that tells of one
 SESSION = "JPY_SESSION_NAME"  # where Jupyter tells a kernel the path of its notebook
 
 
@@ -44,6 +42,8 @@ def begin(namespace: dict[str, Any], name: str, /, **limits: Any) -> Notebook:
 
 class Notebook:
     """Saves tables and figures, unless a parameter has changed, and checks claims."""
+
+    claim = staticmethod(claim)
 
     def __init__(self, namespace: dict[str, Any], name: str, values: dict[str, set[str]]) -> None:
         self.folder = expanded(namespace["output"] if "output" in values else "results")
@@ -91,25 +91,6 @@ class Notebook:
             f"Nothing is saved: the results may be from before you changed {', '.join(changed)}. "
             "Run the cell that calls experiments.begin again, and then all those below it."
         )
-
-    @contextmanager
-    def claim(self, sentence: str) -> Iterator[None]:
-        """If the code inside fails, say that the `sentence` does not hold, and go on."""
-        try:
-            yield
-        except Exception as error:
-            is_plain = isinstance(error, AssertionError)
-            cause = "" if is_plain else f" Its check raised {type(error).__name__}: {error}"
-            words = f"The text does not hold for this run: {sentence}.{cause}"
-            display(_Remark(words), metadata={FAILED_CLAIM: sentence})
-
-
-@dataclass
-class _Remark:
-    words: str
-
-    def __repr__(self) -> str:
-        return self.words
 
 
 def _split(name: str, kinds: tuple[str, ...]) -> tuple[str, str]:

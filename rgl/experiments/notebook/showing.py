@@ -3,6 +3,8 @@
 The numbers are the output's plain text. A page shows the image in its place.
 """
 
+import base64
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -13,8 +15,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ..._support.runtime.display import is_inline
+from ..._support.runtime.display import is_inline, png, width
+from ...plots.figures import stacked
 
+FOR_A_PAGE = "RGL_PAGE"  # set in a run of `rgl reproduce`, whose pages have no kernel
 HEADING = "Some numbers in this figure:"
 # The points that are taken from a curve. On the cavity, step 12 can turn on rounding.
 PLACES = (0, 1, 2, 3, 5, 7)
@@ -22,20 +26,26 @@ PLACES = (0, 1, 2, 3, 5, 7)
 
 def show(
     figure: Figure,
-    png: bytes,
+    image: bytes,
     alt: str,
     unchecked: Iterable[Axes] = (),
     metadata: dict[str, Any] | None = None,
 ) -> None:
-    display(_Picture(png, alt, description(figure, unchecked)), metadata=metadata)
+    """Display the `image` of a figure. For a page, a stacked one goes into its metadata."""
+    picture = _Picture(image, alt=alt, width=width(figure))
+    picture.text = description(figure, unchecked)
+    display(picture, metadata=(metadata or {}) | for_a_phone(figure))
     if is_inline(figure):
         sys.modules["matplotlib.pyplot"].close(figure)  # which would show it again
 
 
+def for_a_phone(figure: Figure) -> dict[str, str]:
+    narrow = stacked(figure) if os.environ.get(FOR_A_PAGE) else None
+    return {} if narrow is None else {"stacked": base64.b64encode(png(narrow)).decode()}
+
+
 class _Picture(Image):
-    def __init__(self, png: bytes, alt: str, text: str) -> None:
-        super().__init__(png, alt=alt)
-        self.text = text
+    text: str
 
     def __repr__(self) -> str:
         return self.text

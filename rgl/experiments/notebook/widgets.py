@@ -12,12 +12,11 @@ import ipywidgets
 from IPython.display import HTML, Image, display
 from matplotlib.figure import Figure
 
-from ..._support.runtime.display import png
+from ..._support.runtime.display import png, width
 from ..._support.runtime.notice import jupyter_request
 from ...sketches import KINDS
-from .showing import show
+from .showing import FOR_A_PAGE, for_a_phone, show
 
-FRAMES = "RGL_FRAMES"  # set in a run whose pages should have sliders that need no kernel
 LABELS = {"l": "ℓ", "kind": "sketch"}
 ALT = "the figure at the sliders' position"
 # Without its kernel, a widget in a saved notebook shows as "model not found".
@@ -67,14 +66,13 @@ def _show(
 
     first = figure()
     if jupyter_request() is None:
-        is_for_a_page = os.environ.get(FRAMES)
-        frames = _frames(figure, widgets, positions) if is_for_a_page else {}
+        frames = _frames(figure, widgets, positions) if os.environ.get(FOR_A_PAGE) else {}
         show(first, png(first), "the figure at the sliders' first position", metadata=frames)
         return
 
     def redraw(_: Any) -> None:
         try:
-            picture.update(Image(png(figure()), alt=ALT))
+            picture.update(_image(figure()))
         except Exception as error:  # Jupyter would put it in a log that nobody reads
             picture.update({"text/plain": f"{type(error).__name__}: {error}"}, raw=True)
 
@@ -83,7 +81,11 @@ def _show(
         widget.observe(redraw, "value")
     display(ipywidgets.HBox(list(widgets.values()), layout={"flex_flow": "row wrap"}))
     display(HTML(HIDES_DEAD_SLIDERS))
-    picture = display(Image(png(first), alt=ALT), display_id=True)  # no widget, so it is saved
+    picture = display(_image(first), display_id=True)  # no widget, so it is saved
+
+
+def _image(figure: Figure) -> Image:
+    return Image(png(figure), alt=ALT, width=width(figure))
 
 
 def _frames(
@@ -95,5 +97,6 @@ def _frames(
         for name, xs in positions.items()
     ]
     cases = (dict(zip(positions, xs, strict=True)) for xs in itertools.product(*positions.values()))
-    frames = [base64.b64encode(png(figure(**case))).decode() for case in cases]
+    figures = (figure(**case) for case in cases)
+    frames = [{"wide": base64.b64encode(png(x)).decode()} | for_a_phone(x) for x in figures]
     return {"sliders": controls, "frames": frames}

@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator
 
 from ... import plots
 from .evidence import FOOLED, Evidence
+from .main_figure import colours
 from .sources import SIZES
 from .tables import changes
 
@@ -55,6 +56,7 @@ def _rescued(rows: pd.DataFrame) -> pd.DataFrame:
 def step_times(times: pd.DataFrame) -> Figure:
     """Of `step_costs.live`. A bar is the median of the cycles, with Gl's time over its own."""
     fig, axes = plots.figure(2)
+    shades = colours(times.sketch_size[times.source == "ours"])
     for ax, (source, part) in zip(axes, times.groupby("source", sort=False), strict=True):
         by_size = (1e3 * part.seconds).groupby(part.sketch_size)
         middle = by_size.median()
@@ -62,7 +64,8 @@ def step_times(times: pd.DataFrame) -> Figure:
             [f"ℓ = {l}" if l else "Gl" for l in middle.index],
             middle,
             yerr=[middle - by_size.min(), by_size.max() - middle],
-            color=[plots.colour(l) if l else plots.GREY for l in middle.index],
+            color=[shades.get(l, plots.GREY) for l in middle.index],
+            ecolor=plots.GREY,
         )
         gains = [f"{middle[0] / t:.3g}×" if l else "" for l, t in middle.items()]
         ax.bar_label(bars, gains, padding=2)

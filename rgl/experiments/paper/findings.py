@@ -37,19 +37,24 @@ def verdict(e: Evidence) -> str:
     ]
     assert pairs.steps.between(0.9, 1.1).all()
     assert 1 < step["median"].min() < step["median"].median() < step.paper_step_gain.median()
+    finer, plain = of(e.pairs, 3, "sketch_size > 20"), e.plain.query("sketch_size == 20")
+    assert finer.paper_steps.max() < 0.7 < finer.steps.min()
     return f"""\
-**The paper reproduces in part:** sketching costs few steps and saves time, but mostly less time than it prints.
+**The paper reproduces in part.** Sketching costs few extra steps and saves time, but our savings are mostly smaller than the paper's, \
+and two of its results are not reproduced. Each range of our times below covers all five rounds that we timed.
 
 - On the cavity (Table 2) and on convection-diffusion (Table 4), the sketched method takes \
 {span(pairs.steps)} times the steps of the unsketched one in our runs, and {span(pairs.paper_steps)} in the paper.
-- In Tables 2 to 4, a sketch of 20 rows makes a step {span(step["median"], 1)} times as fast in our code, \
-and {span(step.paper_step_gain, 1)} in the paper.
-- The largest difference is on the Lyapunov equation (Table 5), where the paper prints a speed-up of \
-{span(of(e.pairs, 5).paper_gain, 0)}, and we measure {_rounds(e.lyapunov_times)}, on a smaller grid.
+- In Tables 2 to 4, a sketch of 20 rows makes a step {span(step.paper_step_gain, 1)} times as fast in the paper. \
+We measure {_rounds(step)} in tuned code, and {_rounds(plain)} in plain NumPy.
+- **Not reproduced:** on the finer cavity (Table 3), a sketch of 50 or 100 rows takes only {span(finer.paper_steps)} times \
+the steps of the unsketched method in the paper. In our runs it takes {span(finer.steps)} times as many.
+- **Not reproduced:** on the Lyapunov equation (Table 5), the paper prints a speed-up of \
+{span(of(e.pairs, 5).paper_gain, 0)}. We measure {_rounds(e.lyapunov_times)}, on a smaller grid.
 - The paper gives no restart length, and with 30 our unsketched method takes other numbers of steps: \
 {counts[0]}, {counts[1]}, and {counts[2]}.
-- With the preconditioner ILU(0) we take {span(of(e.ilu0, 2, "method == 'gl'").iterations, 0)} steps \
-for Table 2's 205, so we infer that it may have had one, though the paper names none.
+- With an ILU(0) preconditioner we need {span(of(e.ilu0, 2, "method == 'gl'").iterations, 0)} steps for Table 2, \
+depending on the restart length. So we infer that the paper's runs may have been preconditioned, although it does not say so.
 """
 
 

@@ -22,7 +22,7 @@ from jupyter_client.manager import AsyncKernelManager
 from ..._support.runtime.files import bundled, expanded
 from ..notebook.frame import SESSION
 from ..notebook.parameters import assignments, typed, unknown_parameter
-from ..notebook.widgets import FRAMES
+from ..notebook.showing import FOR_A_PAGE
 from .owners import numbered
 
 PARTS = {
@@ -66,7 +66,7 @@ class _ThisEnvironment(AsyncKernelManager):
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         """As in JupyterLab, the kernel knows its notebook, and finds the modules beside it."""
-        told = {FRAMES: "1", SESSION: str(self.notebook)}
+        told = {FOR_A_PAGE: "1", SESSION: str(self.notebook)}
         beside = f"__import__('sys').path.insert(0, {str(self.notebook.parent)!r})"
         arguments = [*options.get("extra_arguments", []), f"--IPKernelApp.code_to_run={beside}"]
         await super().start_kernel(

@@ -24,7 +24,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from ..._support.runtime.files import visible
-from ..notebook.frame import FAILED_CLAIM
+from ..notebook.claims import FAILED_CLAIM
 from . import batches
 from .owners import Owner, everyones_files
 

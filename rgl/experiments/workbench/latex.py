@@ -67,8 +67,9 @@ def to_latex(table: pd.DataFrame | pd.Series, *, math: bool = False) -> str:
 
 
 def has_labels(table: pd.DataFrame) -> bool:
-    """Does its index say more than where each row once stood?"""
-    return any(table.index.names) or not pd.api.types.is_integer_dtype(table.index)
+    """Does its index do more than count the rows from 0?"""
+    counts = pd.api.types.is_integer_dtype(table.index) and [*table.index] == [*range(len(table))]
+    return any(table.index.names) or not counts
 
 
 def _holds_numbers(column: pd.Series) -> bool:

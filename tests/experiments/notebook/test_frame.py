@@ -1,5 +1,8 @@
 """`begin`: types from the defaults, claims, stale results, and copies."""
 
+import re
+import runpy
+
 import nbformat
 import pandas as pd
 import pytest
@@ -10,7 +13,7 @@ from in_process import QUICK, run
 
 from rgl import experiments, plots
 from rgl.experiments import Between
-from rgl.experiments.notebook import frame, parameters, widgets
+from rgl.experiments.notebook import claims, frame, parameters, widgets
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 CELL = """%time pass
@@ -71,12 +74,31 @@ def test_a_claim_that_fails_or_raises_is_told_and_the_notebook_goes_on(capsys):
         assert nb
     assert not capsys.readouterr().out
     with nb.claim("one is two"):
-        assert not nb
+        raise AssertionError("it is 1")
     with nb.claim("there is a key"):
         {}["key"]
-    first, second = capsys.readouterr().out.splitlines()
-    assert first == "The text does not hold for this run: one is two."
-    assert "there is a key. Its check raised KeyError" in second
+    assert capsys.readouterr().out.splitlines() == [
+        "The text does not hold for this run: one is two. Measured: it is 1.",
+        "Not checked with these parameters: there is a key.",
+    ]
+
+
+def test_a_failed_claim_gives_the_figure_that_it_measured(tmp_path, monkeypatch):
+    shown = []
+    monkeypatch.setattr(claims, "display", lambda notice, metadata: shown.append(notice))
+    (tmp_path / "cell.py").write_text("with claim('<b> is small'):\n    assert 1 < max(b) / 2 < 5")
+    runpy.run_path(tmp_path / "cell.py", {"claim": claims.claim, "b": [3, 25]})
+    assert repr(shown[0]).endswith("<b> is small. Measured: max(b) / 2 is 12.5.")
+    assert "&lt;b&gt; is small" in shown[0]._repr_html_()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["cavity", "convection_diffusion", "lyapunov"])
+def test_other_parameters_never_make_the_theorem_seem_to_fail(name, tmp_path, capsys):
+    run(name, tmp_path, **{"forms": ["factored"]} if name == "lyapunov" else {})
+    said = capsys.readouterr().out
+    assert "Nothing is timed" in said
+    assert not re.search("stays? below|Error", said)
 
 
 @pytest.mark.parametrize("edit", ["level = 6", "sizes.append(9)", "other = 1"])
@@ -132,7 +154,7 @@ def test_an_error_behind_a_slider_takes_the_figures_place(monkeypatch):
 
     monkeypatch.setattr(widgets, "jupyter_request", lambda: "someone")
     monkeypatch.setattr(widgets, "display", lambda thing, **_: shown.append(thing) or Handle())
-    experiments.sliders(lambda x: 1 / x, x=(1, [0, 2]))
+    experiments.sliders(lambda x: plots.convergence([1, 1 / x]), x=(1, [0, 2]))
     box, _, still = shown
     assert isinstance(still, widgets.Image)  # and no widget, so a saved notebook keeps it
     box.children[0].value = 0

@@ -1,6 +1,7 @@
 """The verdicts follow from the rows."""
 
 import copy
+import inspect
 import shutil
 from functools import partial
 
@@ -9,9 +10,11 @@ import pytest
 from helpers import ROOT, problem
 from in_process import run
 
+import rgl
 from rgl import experiments
 from rgl.experiments.paper import draws, findings, preconditioned, restart_lengths, tables, verdict
 from rgl.experiments.paper.evidence import Evidence
+from rgl.experiments.paper.main_figure import main_figure
 
 
 def the_papers_own_rows():
@@ -86,7 +89,7 @@ def test_another_store_gets_only_the_sentences_that_its_rows_bear_out(tmp_path, 
     said = " ".join(" ".join(run("report", tmp_path, store=str(store))["said"]).split())
     assert "prints 898 steps of Gl, and we take 499" in said
     assert "reproduces in part" not in said
-    assert "does not hold for this run: verdict" in capsys.readouterr().out
+    assert "Not checked with these parameters: verdict" in capsys.readouterr().out
 
 
 @pytest.fixture(scope="module")
@@ -128,3 +131,23 @@ def test_a_gain_in_time_is_marked_if_its_run_did_not_solve():
     assert remarks[3, 300, "sketched", 20] == "false convergence"
     assert "replaced" in remarks[3, 300, "true", 20]
     assert not remarks[3, 300, "true", 100]
+
+
+def test_the_verdict_names_all_that_the_report_calls_not_reproduced(evidence):
+    said = findings.verdict(evidence)
+    assert said.count("Not reproduced") == inspect.getsource(findings).count("{OTHER}")
+    assert findings.span(findings.of(evidence.pairs, 3, "sketch_size > 20").paper_steps) in said
+
+
+def test_the_main_figure_shows_all_that_its_legend_names():
+    A, B = problem(80, 2)
+    _, bounds = rgl.bounds.bounded_run(A, B, sketch=rgl.make_sketch("gaussian", 30, 80, 0))
+    larger = [rgl.rgl_gmres(A, B, sketch_size=l, repair=False, rng=0) for l in (40, 70)]
+    figure = main_figure("Test", rgl.gl_gmres(A, B), bounds, larger)
+    lines = [line for ax in figure.axes for line in ax.lines if line.get_label()[0] != "_"]
+    assert {x.get_text() for x in figure.legends[0].texts} == {x.get_label() for x in lines}
+    assert len({line.get_color() for line in lines}) == len(lines) == 7
+    assert sum("Theorem 3.1" in line.get_label() for line in lines) == 2
+    for line in lines:
+        low, high = line.axes.get_ylim()
+        assert low <= min(line.get_ydata()) <= max(line.get_ydata()) <= high

@@ -10,7 +10,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from papermill import PapermillExecutionError
 
 from rgl.cli import main
-from rgl.experiments.notebook.frame import FAILED_CLAIM
+from rgl.experiments.notebook.claims import FAILED_CLAIM
 from rgl.experiments.notebook.parameters import typed
 from rgl.experiments.site import runner, website
 

@@ -68,3 +68,9 @@ def test_mathematics_only_on_request():
     table = pd.DataFrame({r"$\ell$ & 5%": [1]})
     assert r"\$\textbackslash{}ell\$ \& 5\%" in to_latex(table)
     assert r"$\ell$ \& 5\%" in to_latex(table, math=True)
+
+
+def test_an_index_is_kept_unless_it_only_counts():
+    table = pd.DataFrame({"x": [7, 8, 9]})
+    assert "\n7 " in to_latex(table)
+    assert "\n20 & 7 " in to_latex(table.set_axis([20, 50, 100]))
