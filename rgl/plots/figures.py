@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 import textwrap
-from typing import Any
+from typing import Any, cast
 
+import cloudpickle
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -48,7 +48,7 @@ def stacked(fig: Figure) -> Figure | None:
     specs: list[Any] = [ax.get_subplotspec() for ax in fig.axes]
     if not isinstance(fig, NotebookFigure) or all(not x or x.is_first_col() for x in specs):
         return None
-    twin = copy.deepcopy(fig)
+    twin = cloudpickle.loads(cloudpickle.dumps(fig))  # a deep copy would share its legend's list
     axes = [ax for ax in twin.axes if ax.get_subplotspec()]
     places = list(dict.fromkeys(map(Axes.get_subplotspec, axes)))  # twin axes share a place
     grid = twin.add_gridspec(len(places), 1)
@@ -65,4 +65,4 @@ def stacked(fig: Figure) -> Figure | None:
     if twin.legends:
         vars(twin).pop("_legend_room", None)
         legend(twin)
-    return twin
+    return cast(Figure, twin)

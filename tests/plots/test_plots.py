@@ -173,11 +173,13 @@ def test_a_map_has_the_gains_and_the_shares_solved():
 def test_a_stacked_figure_keeps_its_labels_and_leaves_the_wide_one_alone():
     figure, axes = plots.figure(3, sharey=True)
     for ax in axes:
-        ax.plot([1, 0.1])
+        ax.plot([1, 0.1], label="curve")
+    plots.legend(figure)
     axes[0].set_ylabel("shared")
     narrow = stacked(figure)
     assert [ax.get_subplotspec().get_geometry() for ax in narrow.axes] == [
         (3, 1, k, k) for k in range(3)
     ]
     assert (narrow.axes[1].get_ylabel(), axes[1].get_ylabel()) == ("shared", "")
+    assert len(narrow.legends) == len(figure.legends) == 1
     assert stacked(plots.figure()[0]) is None
