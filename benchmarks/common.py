@@ -19,7 +19,7 @@ from threadpoolctl import ThreadpoolController
 import rgl
 from rgl._support.kernels.compiler import FEATURES, config
 from rgl._support.runtime.files import bundled
-from rgl.experiments.workbench.machine import hardware, versions
+from rgl.experiments.workbench.provenance import hardware, versions
 
 SETTINGS = "OPENBLAS_", "MKL_", "OMP_", "NUMBA_CPU_", "NUMBA_NUM_"
 COLUMNS = 64

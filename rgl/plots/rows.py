@@ -25,7 +25,7 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows, with all that varies but the seed written into the problems' and methods' names."""
     rows = rows.assign(
         problem=_names(rows, "problem", ["rtol", "n", "s", "data_mark"]),
-        method=_names(rows, "method", ["code_mark"]),
+        method=_names(rows, "method", ["code_mark", "processor", "threads", "software_mark"]),
     )
     is_marked = "code_mark" in rows and rows.code_mark.notna().all()
     if not is_marked and "seed" in rows and rows.duplicated(["problem", "method", "seed"]).any():

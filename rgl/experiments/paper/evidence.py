@@ -6,8 +6,8 @@ ratio of their steps and `excess` of their final residuals, and `gain` is Gl's t
 
 import pandas as pd
 
-from ..._support.runtime.files import StrPath
-from ..workbench.store import stored_rows
+from ..._support.runtime.files import StrPath, bundled, visible
+from ..workbench.store import read_row, stored_rows
 from . import draws, preconditioned, restart_lengths, step_costs, survey, verdict
 from .verdict import CASE
 
@@ -19,10 +19,11 @@ class Evidence:
     """The rows with restart 30 are from the `store`, by default ours. All others are ours."""
 
     def __init__(self, store: StrPath = "") -> None:
-        self.rows = stored_rows(store)
-        if "iterations" not in self.rows:
+        self.rows = _of_the_papers_matrices(stored_rows(store))
+        if "iterations" not in self.rows or self.rows.empty:
             raise ValueError(
-                "no finished rows are stored yet; `rgl reproduce --scale paper` computes them"
+                "no finished rows of the paper's matrices are stored yet; "
+                "`rgl reproduce --scale paper` computes them"
             )
         self.both = verdict.beside_the_paper(self.rows).astype(dict.fromkeys(_MEASURES, float))
         self.gl = self.both[self.both.sketch_size == 0]
@@ -47,11 +48,29 @@ class Evidence:
         drawn = drawn[drawn.method == "rgl"].astype({"sketch_size": int})
         self.draws = drawn.assign(steps=drawn.iterations / drawn.table.map(exact))
 
+    def makers(self) -> dict[str, pd.DataFrame]:
+        """The hardware and the versions of each row, in each of the sets that come with rgl."""
+        folders = [x for x in visible(bundled("data"), "*/") if x.name not in ("ifiss", "rows")]
+        records = {x.name: map(read_row, visible(x, "*.json")) for x in folders if x.is_dir()}
+        return {
+            name: pd.DataFrame([record["hardware"] | record["versions"] for record in own])
+            for name, own in records.items()
+        }
+
     def _timed(self, name: str) -> pd.DataFrame:
         """The gain for a step, over the timed rounds, beside the printed one."""
         printed = self.pairs[["table", *CASE, "sketch_size", "paper_step_gain"]]
         printed = printed.assign(variant=[f"gaussian {l}" for l in printed.sketch_size])
         return printed.merge(step_costs.ours(name))
+
+
+def _of_the_papers_matrices(rows: pd.DataFrame) -> pd.DataFrame:
+    """A fingerprint begins with the part of A. Our own rows have those of the paper's matrices."""
+
+    def matrices(rows: pd.DataFrame) -> pd.Series:
+        return rows.data.str.split().str[0]
+
+    return rows[matrices(rows).isin(matrices(stored_rows()))] if "data" in rows else rows[:0]
 
 
 def _against_gl(both: pd.DataFrame) -> pd.DataFrame:

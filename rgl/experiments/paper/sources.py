@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -77,3 +78,17 @@ def model_source(path: str, n0: int) -> tuple[Any, np.ndarray, np.ndarray, Any]:
     has_mass = "E" in names_in(path, Role())
     E = read_matrix(path, "E", square=True, rows=n) if has_mass else sp.eye_array(n)
     return A, B.T, C, sp.csr_array(E)
+
+
+class Described(NamedTuple):
+    """A problem with the labels of its rows. No order of running cells can part the two."""
+
+    built: Any
+    labels: dict[str, Any]
+
+
+def described(build: Callable[..., Any], **settings: Any) -> Described:
+    """Build a problem from its settings. A file takes the place of all the others."""
+    labels = {name: value for name, value in settings.items() if name != "export"}
+    export = settings.get("export")
+    return Described(build(**settings), {"export": Path(export).name} if export else labels)

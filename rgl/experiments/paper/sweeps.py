@@ -20,6 +20,7 @@ from ...gmres.preconditioning import PreconditionerLike
 from ...lyapunov import solve_lyapunov, solve_lyapunov_factored
 from ...sketches import SketchLike
 from ..workbench import identity, loop
+from ..workbench.labels import label
 from ..workbench.loop import Group, Task
 from ..workbench.store import Fields, as_table
 from .protocol import linear_row, two_stops
@@ -164,7 +165,7 @@ class _Tasks:
 
 
 def _shown(values: Fields) -> Fields:
-    return {name: None if x is None else identity.label(x) for name, x in values.items()}
+    return {name: None if x is None else label(x) for name, x in values.items()}
 
 
 def fingerprint(matrices: Iterable[Any]) -> str:

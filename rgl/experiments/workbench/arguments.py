@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +17,10 @@ from ..._support.operators import as_operator, is_function
 from ..._support.runtime.files import expanded
 from ...extras.preconditioners import NAMES
 from . import matrix_files
-from .identity import label
+from .labels import label
 from .problems import Lyapunov, checked
 
+MOST_ROWS = 1_000_000
 OWN = ("rng", "X0")  # options that `compare` gives, and so no grid can
 
 
@@ -70,7 +72,7 @@ def grid(given: Any) -> dict[str, list[Value]]:
         if name in OWN:
             raise ValueError(f"{name} cannot be in the grid: seeds gives rng, and a problem X0")
         is_one = isinstance(values, str | dict) or len(getattr(values, "shape", "1")) != 1
-        values = [values] if is_one or not isinstance(values, Iterable) else list(values)
+        values = [values] if is_one or not isinstance(values, Iterable) else _listed(name, values)
         if not values:
             raise ValueError(f"the grid has no values for {name!r}")
         values = [x.item() if isinstance(x, np.generic) else x for x in values]
@@ -94,10 +96,22 @@ def preconditioners(given: Any) -> list[Value]:
 
 def seeds(given: Any) -> list[int]:
     if isinstance(given, Integral) or not isinstance(given, Iterable):
-        return list(range(checks.whole_number("seeds", given, 1)))
-    found = [checks.whole_number("each of the seeds", seed) for seed in given]
+        return list(range(within_limit("seeds", checks.whole_number("seeds", given, 1))))
+    found = [checks.whole_number("each of the seeds", seed) for seed in _listed("seeds", given)]
     if not found or len(set(found)) < len(found):
         raise ValueError("seeds must be a count, or a sequence of seeds that all differ")
+    return found
+
+
+def within_limit(what: str, count: int) -> int:
+    if count > MOST_ROWS:
+        raise ValueError(f"too many {what}: one call of compare makes at most {MOST_ROWS:,} rows")
+    return count
+
+
+def _listed(name: str, values: Iterable[Any]) -> list[Any]:
+    found = list(islice(values, MOST_ROWS + 1))
+    within_limit(f"values of {name}", len(found))
     return found
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import secrets
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
@@ -17,11 +17,13 @@ from ..._support.runtime.diagnostics import warn
 from ..._support.runtime.files import StrPath
 from . import arguments, identity, loop
 from .arguments import Entry, Value
+from .identity import Identity
 from .judge import Call, own
+from .labels import PLAIN
 from .loop import Group, Task
-from .payloads import packed
 from .problems import checked
 from .store import BEFORE, OURS, Fields, as_comparison, failure
+from .workers import packed
 
 Choice = dict[str, Value]  # one value for each of some options
 
@@ -56,8 +58,8 @@ def compare(
     seeds
         A count or a sequence, for the methods' `rng`. A problem's `rng` is always the same.
     store
-        A folder that keeps each finished row, so that a run resumes. Other data, code or captured
-        values make another row. A change in an installed library is not seen.
+        A folder that keeps each finished row, so that a run resumes. A row is reused only if its
+        data, code, libraries, files and machine are all unchanged.
     executor
         Any `concurrent.futures.Executor`. Each row then runs on one core.
     M
@@ -74,8 +76,9 @@ def compare(
         checks.tolerance("rtol", rtol),
         arguments.preconditioners(M),
     )
+    total = plan.count()
     plan.identify(bool(store), executor)
-    rows = loop.run(plan.groups(), store, plan.count(), executor, plan.layout)
+    rows = loop.run(plan.groups(), store, total, executor, plan.layout)
     _warn_of([row for row in rows if row["status"] == "error"], len(rows), "ended in an error")
     _warn_of([row for row in rows if row.get("warned")], len(rows), "gave a warning")
     return as_comparison(rows, [plan.layout])
@@ -111,30 +114,36 @@ class _Plan:
             checks.tolerance("rtol", value.value)
         self.methods, self.problems, self.grid = methods, problems, grid
         self.seeds, self.rtol = seeds, rtol
-        self.digests: dict[Any, str | None] = {}  # of each method, and of each value in the grid
-        self.has_store = self.must_travel = self.has_threads = False
-        self.rebuilt: set[Any] = set()  # functions that hold something which a builder has changed
+        self.has_store = self.must_travel = False
+        self.marks: dict[Any, str | None] = {}  # of each method, and of each value in the grid
         # An option with the name of one of the row's own columns gets another.
         self.column = {x: f"{x}_option" if x in {*BEFORE, *OURS} else x for x in grid}
         self.layout = {"columns": [*BEFORE, *self.column.values()]}
 
     def identify(self, has_store: bool, executor: Executor | None) -> None:
         """Before any method runs, since running may change what one has captured."""
-        self.has_store, self.has_threads = has_store, isinstance(executor, ThreadPoolExecutor)
-        self.must_travel = executor is not None and not self.has_threads
-        for method in self.methods:
-            self.digests[method.name] = self._digest(f"method {method.name!r}", method.function)
+        self.has_store = has_store
+        self.must_travel = executor is not None and not isinstance(executor, ThreadPoolExecutor)
+        for name, (what, value) in self._given().items():
+            self._check_travels(what, value)
+            self.marks[name] = identity.key(what, value) if has_store else _digest_if_any(value)
+
+    def _given(self) -> dict[Any, tuple[str, Any]]:
+        """Each method, and each value in the grid that a method takes, with words for it."""
+        given: dict[Any, Any] = {x.name: (f"method {x.name!r}", x.function) for x in self.methods}
         for name, values in self.grid.items():
             if any(name in method.takes for method in self.methods):
-                for shown, value in values:
-                    self.digests[name, shown] = self._digest(f"{name} = {shown}", value)
+                given |= {(name, x.shown): (f"{name} = {x.shown}", x.value) for x in values}
+        return given
 
     def count(self) -> int:
-        return sum(
-            sum(1 for _ in self._runs(choice))
-            for problem in self.problems
-            for choice in self._choices(problem.takes, {})
-        )
+        """The number of rows. A count past the limit is refused."""
+        total = 0
+        for problem, method in itertools.product(self.problems, self.methods):
+            names = self.grid.keys() & {*problem.takes, *method.takes, "rtol"}
+            seeds = len(self.seeds) if "rng" in method.takes else 1
+            total += seeds * math.prod(len(self.grid[name]) for name in names)
+        return arguments.within_limit("rows", total)
 
     def groups(self) -> Iterator[Group]:
         for problem in self.problems:
@@ -167,18 +176,16 @@ class _Plan:
         options = self._options(entry, of_problem)
         if "rng" in entry.takes:  # a stream of its own, so that no seed's Θ repeats B's numbers
             options["rng"] = np.random.default_rng(0).spawn(1)[0]
-        before = self._states()
         try:
             problem = checked(entry.function(**own(options)))
         except Exception as error:
             return None, self._failed(entry, of_problem, error)
-        after = self._states()
-        self.rebuilt |= {name for name in after if after[name] != before[name]}
-        digests = self.digests | {x: after[x] or secrets.token_hex() for x in self.rebuilt}
-        if self.has_threads:
-            problem = problem.for_threads()
-            problem.is_shared |= bool(self.rebuilt)
-        data = self._digest(f"problem {entry.name!r}", problem.data, is_needed=self.has_store)
+        what = f"problem {entry.name!r}"
+        self._check_travels(what, problem.data)
+        data, digests = None, {}
+        if self.has_store:  # the builder may have changed what the methods look up
+            data = identity.key(what, problem.data)
+            digests = {name: Identity(value).key for name, (_, value) in self._given().items()}
         sizes = dict(zip("ns", problem.system.B.shape, strict=True))
 
         tasks = []
@@ -189,19 +196,10 @@ class _Plan:
             call = Call(method.function, self._options(method, choice), seed, *starts, facts, M)
             values = [digests.get((name, x.shown)) for name, x in sorted(choice.items())]
             values += ["built"] * bool(M)
-            key = identity.digest(data, digests[method.name], facts["rtol"], *values)
+            key = identity.digest(data, digests.get(method.name), facts["rtol"], *values)
             parameters = self._parameters(entry, method, choice, seed) | sizes
-            tasks.append(Task(parameters, call, key))
+            tasks.append(Task(parameters, call, key, code=facts["code_mark"] or ""))
         return problem, tasks
-
-    def _states(self) -> dict[Any, str | None]:
-        """The digests of the functions as they are now, where a change would matter."""
-        if not (self.has_store or self.has_threads):
-            return {}
-        now: dict[Any, Any] = {method.name: method.function for method in self.methods}
-        for name, values in self.grid.items():
-            now |= {(name, x.shown): x.value for x in values if callable(x.value)}
-        return {name: identity.digest_if_any(x) for name, x in now.items() if name in self.digests}
 
     def _failed(self, entry: Entry, of_problem: Choice, error: Exception) -> list[Task]:
         if entry.is_optional:
@@ -217,24 +215,23 @@ class _Plan:
         """What tells a row from others of its name, beside its options."""
         of_method = [name for name in choice if name not in of_problem and name != "rtol"]
         functions = [
-            (x, choice[x].shown)
-            for x in of_method
-            if not isinstance(choice[x].value, identity.PLAIN)
+            (x, choice[x].shown) for x in of_method if not isinstance(choice[x].value, PLAIN)
         ]
         return {
             "rtol": choice["rtol"].value if "rtol" in choice else self.rtol,
-            "code_mark": identity.mark(*map(self.digests.get, [method.name, *functions])),
+            "code_mark": identity.mark(*map(self.marks.get, [method.name, *functions])),
             "problem_options": " ".join(self.column[x] for x in of_problem if x != "rtol"),
             "method_options": " ".join(self.column[x] for x in of_method),
         }
 
-    def _digest(self, what: str, value: Any, is_needed: bool = True) -> str | None:
-        """It also checks that the value can be sent to a worker, if it must be."""
-        if self.must_travel:
-            try:
+    def _check_travels(self, what: str, value: Any) -> None:
+        try:
+            if self.must_travel:
                 packed(value)
-            except Exception as error:  # pickling may fail in any way
-                raise ValueError(f"{what} cannot be sent to a worker: {error}") from None
-        if self.has_store:
-            return identity.key(what, value)
-        return identity.digest_if_any(value) if is_needed else None
+        except Exception as error:  # pickling may fail in any way
+            raise ValueError(f"{what} cannot be sent to a worker: {error}") from None
+
+
+def _digest_if_any(value: Any) -> str | None:
+    found = Identity(value)
+    return None if found.unseen else found.digest

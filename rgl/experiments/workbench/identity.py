@@ -1,82 +1,64 @@
-"""Telling data and functions apart, so that a store never gives a stale row.
+"""Telling the user's data and functions apart, by the hash of a pickle that is never loaded.
 
-A value has a digest only if all that it is made of can be read. A library's code stands for
-itself by its name. The user's is followed, through all that it holds or looks up. Whatever is
-neither is `Opaque`.
-
-A pickle would not do. That of a function holds the name of its notebook cell, which changes with
-every kernel; and of a function from the user's own module, it holds nothing but the name.
+An ordinary pickle would not do. That of a function holds the name of its notebook cell, which
+changes with every kernel, or else nothing but the function's name. So this pickler writes the
+user's code as its bytecode and all that it looks up, and a library's by its name.
 """
 
 import _thread
-import dataclasses
+import dis
 import hashlib
+import importlib.util
 import io
+import pickle
 import secrets
 import sys
-from collections import Counter, OrderedDict
 from collections.abc import Iterator
-from enum import Enum
-from functools import lru_cache, partial, reduce
-from inspect import isfunction
-from pathlib import Path
-from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
+from contextlib import suppress
+from functools import lru_cache, reduce
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import scipy.sparse as sp
 
 from ..._support.operators import Tally
 from ..._support.runtime.diagnostics import warn
-from ...sketches import name_of
-from . import lookups
-from .libraries import is_library, is_library_named
+from .libraries import is_library
 
-PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-WITHOUT_VALUE = (_thread.LockType, _thread.RLock, Tally)  # no result depends on these
+IMMUTABLE_TYPE = 1 << 8  # the flag of a class that was not written in Python
 CACHED = type(lru_cache(print))
-NUMPYS: Any = type(np.sum)  # which wraps most of its functions
-PICKLING = "__reduce__", "__reduce_ex__", "__getstate__"
-NUMBAS_USUAL = {"nopython", "nogil", "boundscheck"}  # options that change no result
+WITHOUT_VALUE = (_thread.LockType, _thread.RLock, Tally)  # no result depends on these
+# With these names, code reaches values that it does not name, or inputs that Python does not open.
+DYNAMIC = {"__globals__", "__import__", "f_globals", "import_module", "modules", "user_ns"}
+DYNAMIC_BUILTINS = {"eval", "exec", "globals"}
+OUTSIDE = {
+    "environ", "getenv", "h5py", "mmread", "netCDF4", "popen", "read_hdf", "read_parquet",
+    "sqlite3", "subprocess", "urlopen",
+}  # fmt: skip
 # What Python keeps for itself in a class or a module.
-BOOKKEEPING = frozenset(
+BOOKKEEPING = {"_abc_impl"} | {
     f"__{name}__"
     for name in (
         "abstractmethods", "annotate", "annotate_func", "annotations", "annotations_cache",
         "builtins", "cached", "classdictcell", "dataclass_fields", "dataclass_params", "dict",
-        "doc", "file", "firstlineno", "loader", "match_args", "module", "orig_bases", "package",
-        "parameters", "path", "slotnames", "slots", "spec", "static_attributes", "type_params",
-        "warningregistry", "weakref",
+        "doc", "file", "firstlineno", "loader", "module", "orig_bases", "package", "path",
+        "slotnames", "spec", "warningregistry", "weakref",
     )
-)  # fmt: skip
+}  # fmt: skip
 
 
-class Opaque(Exception):
-    """A value whose contents cannot be seen. Its text names it."""
-
-
-def digest(*values: Any, is_strict: bool = True) -> str:
-    """The same in every process, for the same data, code and captured values.
-
-    If it is not strict, it passes over what is opaque.
-    """
-    return _Walk(is_strict).digest(values)
+def digest(*values: Any) -> str:
+    """The same in every process, for the same data, code and captured values."""
+    return Identity(values).digest
 
 
 def key(what: str, value: Any) -> str:
-    """Its `digest`; or if it has none, a key that no stored row has."""
-    try:
-        return digest(value)
-    except Opaque as part:
+    """Its digest; or if a part of it cannot be read, a key that no stored row has."""
+    if part := (found := Identity(value)).unseen:
         warn(UserWarning(f"{what} holds {part}, which cannot be read, so its rows never resume"))
-        return secrets.token_hex()
-
-
-def digest_if_any(value: Any) -> str | None:
-    try:
-        return digest(value)
-    except Opaque:
-        return None
+    return found.key
 
 
 def mark(*digests: str | None) -> str | None:
@@ -84,173 +66,180 @@ def mark(*digests: str | None) -> str | None:
     return None if None in digests else f"v{digest(*digests)[:6]}"
 
 
-def label(value: Any) -> Any:
-    """What stands for an option's value in a row."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, Enum):
-        return label(value.value) if isinstance(value, int | float | str) else str(value)
-    if isinstance(value, bool | int | float | str):
-        return value
-    if isinstance(value, Path):
-        return str(value)
-    if hasattr(value, "shape"):
-        return f"{getattr(value, 'kind', 'matrix')} {' x '.join(map(str, value.shape))}"
-    if isinstance(value, partial):
-        fixed = [*map(label, value.args), *(f"{k}={label(x)}" for k, x in value.keywords.items())]
-        return f"{name_of(value)}({', '.join(map(str, fixed))})"
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = [f"{x.name}={label(getattr(value, x.name))}" for x in dataclasses.fields(value)]
-        return f"{name_of(value)}({', '.join(fields)})"
-    if isinstance(value, tuple | list):
-        return f"({', '.join(str(label(item)) for item in value)})"
-    return repr(value) if isinstance(value, (*PLAIN, dict)) else name_of(value)
+class Identity(cloudpickle.Pickler):
+    """The `digest` of a value, and in `unseen` the name of any part that it had to leave out."""
 
+    def __init__(self, value: Any) -> None:
+        super().__init__(stream := io.BytesIO())
+        self.unseen = ""
+        self.imports: list[Any] = []  # the user's code that another process imports for itself
+        try:
+            self.dump(value)
+        except (RecursionError, pickle.PicklingError) as error:
+            is_deep = "recursion" in str(error)
+            self.unseen = "a chain of some hundreds of objects" if is_deep else f"this: {error}"
+        self.digest = hashlib.sha256(stream.getvalue()).hexdigest()[:20]
 
-class _Walk:
-    def __init__(self, is_strict: bool) -> None:
-        self.is_strict = is_strict
-        self.known: dict[int, tuple[Any, str]] = {}  # with the value, so that no id is reused
+    @property
+    def key(self) -> str:
+        return secrets.token_hex() if self.unseen else self.digest
 
-    def digest(self, value: Any) -> str:
-        if type(value) in PLAIN:
-            return repr(value)
-        if id(value) not in self.known:
-            self.known[id(value)] = value, "itself"  # for a value that leads back to itself
-            try:
-                parts = [_name_of_type(value), *map(self.digest, _parts(value, self))]
-            except Exception as error:  # the user's objects may resist in any way
-                if self.is_strict:
-                    raise _as_opaque(error, value) from None
-                parts = []
-            self.known[id(value)] = value, hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
-        return self.known[id(value)][1]
+    def persistent_id(self, value: Any) -> Any:
+        """Keep out of the pickle the order of a set, and whether equal strings are one object."""
+        if type(value) in (str, bytes):
+            return int.from_bytes(hashlib.sha256(repr(value).encode()).digest())
+        if type(value) in (set, frozenset):
+            items = [Identity(item) for item in value]
+            self.unseen = max([self.unseen, *(item.unseen for item in items)])
+            return sorted(item.digest for item in items)
+        return None
 
+    def reducer_override(self, value: Any) -> Any:
+        if value is SimpleNamespace:
+            return NotImplemented
+        try:
+            parts = self._parts(value)
+        except RecursionError:
+            raise
+        except Exception:  # the user's objects may resist in any way
+            self.unseen, parts = f"a {type(value).__name__}", ()
+        return SimpleNamespace, (), [parts]  # as a state, they may lead back to the value
 
-def _as_opaque(error: Exception, value: Any) -> Opaque:
-    if isinstance(error, RecursionError):
-        return Opaque("a chain of some hundreds of objects")
-    return error if isinstance(error, Opaque) else Opaque(f"a {type(value).__name__}")
+    def _parts(self, value: Any) -> Any:
+        """All that a value is made of."""
+        kind = type(value)
+        if kind in (np.ndarray, np.matrix, np.memmap) and not value.dtype.hasobject:
+            entries = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
+            return str(value.dtype), value.shape, hashlib.sha256(entries.data).hexdigest()
+        if sp.issparse(value) and _is_librarys(kind):  # its flags change as it is used
+            entries = value.tocsr()
+            return kind, value.shape, entries.indptr, entries.indices, entries.data
+        if isinstance(value, WITHOUT_VALUE) or (isinstance(value, io.IOBase) and _is_sink(value)):
+            return ()
+        if isinstance(value, CodeType):
+            arguments = value.co_varnames, value.co_argcount, value.co_kwonlyargcount
+            return (
+                value.co_code,
+                value.co_exceptiontable,
+                value.co_consts,
+                value.co_names,
+                arguments,
+            )
+        if isinstance(value, CACHED) or kind.__module__.startswith("numba."):
+            self._note_import(value)
+            return value.__wrapped__, sorted(getattr(value, "targetoptions", {}).items())
+        self._check(value)
+        if isinstance(value, FunctionType):
+            return self._of_function(value)
+        if isinstance(value, ModuleType | type):
+            return self._of_holder(value)
+        return self._of_object(value)
 
+    def _check(self, value: Any) -> None:
+        """Note if it is one of the names above, or compiled code of the user's."""
+        named = value if hasattr(value, "__name__") else type(value)
+        module = (
+            value.__name__ if isinstance(value, ModuleType) else getattr(named, "__module__", "")
+        )
+        names = {str(module).partition(".")[0], str(named.__name__).strip("_").lower()}
+        builtins = DYNAMIC_BUILTINS if module == "builtins" else set()
+        home = getattr(sys.modules.get(module), "__dict__", {})
+        if used := names & (OUTSIDE | DYNAMIC | builtins):
+            self.unseen = f"a use of {min(used)}"
+        elif str(home.get("__file__")).endswith((".so", ".pyd")) and not is_library(home):
+            self.unseen = f"code from the compiled module {module}"
 
-def _name_of_type(value: Any) -> str:
-    kind = ModuleType if isinstance(value, lookups.Named) else type(value)
-    return "ndarray" if kind is np.memmap else kind.__name__
+    def _note_import(self, value: Any) -> None:
+        if (home := _home(value)) and home.__name__ != "__main__" and not is_library(vars(home)):
+            self.imports.append(value)
 
+    def _of_function(self, function: FunctionType) -> Any:
+        cells = [_contents(cell) for cell in function.__closure__ or ()]
+        own = cells, function.__defaults__, function.__kwdefaults__
+        if is_library(space := function.__globals__):
+            name = space["__name__"], function.__code__.co_qualname
+            return name, own if "<locals>" in name[1] else None  # the library made it for the user
+        self._note_import(function)
+        steps = list(_instructions(function.__code__))
+        names = {step.argval for step in steps if step.opcode in dis.hasname}
+        read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+        if used := names & (OUTSIDE | DYNAMIC) | read & DYNAMIC_BUILTINS:
+            self.unseen = f"a use of {min(used)} in {function.__name__}"
+        looked_up = [space[name] for name in sorted(read & space.keys())]
+        imported = list(_imported(steps, space.get("__package__")))
+        patches = list(_patches([*looked_up, *cells], sorted(names)))
+        return function.__code__, own, vars(function), looked_up, imported, patches
 
-def _parts(value: Any, walk: _Walk) -> Any:
-    """All that it is made of. A subclass may hold more than its base, so types must match."""
-    kind = type(value)
-    if kind in (np.ndarray, np.matrix, np.memmap) and not value.dtype.hasobject:
-        entries = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
-        return str(value.dtype), value.shape, hashlib.sha256(entries.data).hexdigest()
-    if sp.issparse(value) and _is_librarys(kind):  # its flags change as it is used
-        entries = value if value.format == "csr" else value.tocsr()
-        return value.shape, entries.indptr, entries.indices, entries.data
-    if kind in (list, tuple):
-        return value
-    if kind in (dict, OrderedDict, Counter):
-        return [*value.items()]
-    if kind in (set, frozenset):
-        return sorted(map(walk.digest, value))
-    if isinstance(value, WITHOUT_VALUE) or (isinstance(value, io.IOBase) and _is_sink(value)):
-        return ()
-    if isinstance(value, FunctionType):
-        return _of_function(value, walk.is_strict)
-    return _of_code(value) or _of_object(value)
+    def _of_holder(self, holder: Any) -> Any:
+        """A class or a module of the user's counts whole."""
+        is_class = isinstance(holder, type)
+        if _is_librarys(holder) if is_class else is_library(vars(holder)):
+            return (holder.__module__, holder.__qualname__) if is_class else holder.__name__
+        if holder is sys.modules["__main__"]:
+            self.unseen = "the module __main__"
+            return ()
+        self._note_import(holder)
+        members = {name: x for name, x in vars(holder).items() if name not in BOOKKEEPING}
+        return members, (type(holder), holder.__bases__) if is_class else ()
+
+    def _of_object(self, value: Any) -> Any:
+        """What pickle would make it again from. The user's own way to pickle may leave out some."""
+        kind = type(value)
+        reduced = self.dispatch_table.get(kind, lambda x: x.__reduce_ex__(4))(value)
+        if isinstance(reduced, str):  # only a name, which must lead to this very object
+            pickle.dumps(value)
+            reduced = getattr(value, "__module__", ""), reduced
+        parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+        return parts, None if _is_librarys(kind) else (kind, object.__getstate__(value))
 
 
 def _is_sink(stream: io.IOBase) -> bool:
     return stream.closed or not stream.readable() or stream in (sys.stdout, sys.stderr)
 
 
-def _is_librarys(thing: Any) -> bool:
-    """Does a library have this very class or function, under its name?"""
-    module, path = sys.modules.get(thing.__module__), thing.__qualname__.split(".")
-    is_there = reduce(lambda home, name: getattr(home, name, None), path, module) is thing
-    is_compiled = isinstance(thing, type) and not thing.__flags__ & lookups.MUTABLE_TYPE
-    return is_library_named(thing.__module__) and (is_there or is_compiled)
+def _contents(cell: Any) -> Any:
+    with suppress(ValueError):  # the variable has no value yet
+        return cell.cell_contents
 
 
-def _of_function(function: FunctionType, is_strict: bool) -> Any:
-    captured = list(lookups.captured(function))
-    own = function.__defaults__, function.__kwdefaults__, vars(function)
-    if is_library(function.__globals__):
-        name = function.__module__, function.__qualname__
-        if "<locals>" not in function.__code__.co_qualname:
-            return *name, None
-        return *name, captured + [own[:2]] * any(own[:2])  # the library made it for the user
-    if is_strict and (used := lookups.dynamic_name(function)):
-        raise Opaque(f"a use of {used} in {function.__name__}")
-    return function.__code__, own, captured, lookups.looked_up(function)
+def _home(thing: Any) -> ModuleType | None:
+    """The module that has this very class, function or module under its name."""
+    if isinstance(thing, ModuleType):
+        return thing if sys.modules.get(thing.__name__) is thing else None
+    module = sys.modules.get(thing.__module__)
+    found = reduce(lambda x, name: getattr(x, name, None), thing.__qualname__.split("."), module)
+    return module if found is thing else None
 
 
-def _of_code(value: Any) -> Any:
-    """None for a value that is no code."""
-    if isinstance(value, lookups.Named):
-        return [value.name]
-    if isinstance(value, ModuleType):
-        if is_library(vars(value)):
-            return [value.__name__]
-        _require_source(value.__name__)
-        if value.__name__ == "__main__":
-            raise Opaque("the module __main__")
-        return [_members(value)]
-    if isinstance(value, CodeType):
-        arguments = value.co_varnames, value.co_argcount, value.co_kwonlyargcount
-        return value.co_code, value.co_exceptiontable, value.co_consts, value.co_names, arguments
-    if isinstance(value, MethodType):
-        return value.__func__, value.__self__
-    if isinstance(value, type):
-        if _is_librarys(value):
-            return value.__module__, value.__qualname__
-        _require_source(value.__module__)
-        return value.__bases__, _members(value), *[type(value)] * (not _is_librarys(type(value)))
-    if isinstance(value, staticmethod | classmethod):
-        return [value.__func__]
-    if isinstance(value, property):
-        return [value.fget, *filter(None, [value.fset])]
-    if isinstance(value, CACHED) or (type(value) is NUMPYS and isfunction(value.__wrapped__)):
-        return [value.__wrapped__]
-    if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
-        options = getattr(value, "targetoptions", {}).items()
-        return [value.__wrapped__, *sorted(x for x in options if x[0] not in NUMBAS_USUAL)]
-    return None
+def _is_librarys(kind: type) -> bool:
+    """A compiled class has no code to follow. If it is the user's, `_check` has said so."""
+    home = _home(kind)
+    return bool(kind.__flags__ & IMMUTABLE_TYPE) or (home is not None and is_library(vars(home)))
 
 
-def _require_source(module: str | None) -> None:
-    file = getattr(sys.modules.get(module or ""), "__file__", None) or ".py"
-    if file.endswith((".so", ".pyd")) and not is_library_named(module):
-        raise Opaque(f"code from the compiled module {module}")
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
 
 
-def _of_object(value: Any) -> Any:
-    """What pickle would make it again from."""
-    if isinstance(value, np.ufunc):  # one from `frompyfunc` hides the function that it calls
-        homes = sys.modules["numpy"], sys.modules.get("scipy.special")
-        if not any(getattr(home, value.__name__, None) is value for home in homes):
-            raise Opaque(f"the ufunc {value.__name__}")
-        return [value.__name__]
-    if isinstance(value, BuiltinFunctionType) and value in lookups.DYNAMIC.values():
-        raise Opaque(f"the function {value.__name__}")
-    kind, reduced = type(value), value.__reduce_ex__(4)
-    # The user's own way to pickle may leave things out.
-    users = (base for base in kind.__mro__ if not _is_librarys(base))
-    is_custom = any(isinstance(vars(x).get(name), FunctionType) for x in users for name in PICKLING)
-    rest = [kind, object.__getstate__(value)] if is_custom else []
-    if isinstance(reduced, str):  # only a name
-        _require_source(module := getattr(value, "__module__", ""))
-        if module and not is_custom and not is_library_named(module):
-            raise Opaque(f"{reduced}, a {kind.__name__}")
-        return [module, reduced, *rest]
-    return [list(part) if isinstance(part, Iterator) else part for part in reduced] + rest
+def _imported(steps: list[dis.Instruction], package: str | None) -> Iterator[ModuleType]:
+    """The modules that a function imports as it runs. They are imported now."""
+    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            with suppress(ImportError):  # the function may be ready for that
+                name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                yield __import__(name, fromlist=names.argval or ())
 
 
-def _members(holder: type | ModuleType) -> dict[str, Any]:
-    """Its functions and values, without what Python keeps there for itself."""
-    members = {x: member for x, member in vars(holder).items() if x not in BOOKKEEPING}
-    for name in "__hash__", "_abc_impl":
-        if not callable(members.get(name)):
-            members.pop(name, None)
-    if "_field_defaults" in members:  # a named tuple, whose fields say all that this would
-        members.pop("__new__", None)
-    return members
+def _patches(reached: list[Any], names: list[str]) -> Iterator[FunctionType]:
+    """The user's functions that stand under these names in a library's modules."""
+    modules = [x for x in reached if isinstance(x, ModuleType)]
+    for module in modules:  # which grows, as the modules of a package are found
+        for member in (vars(module)[name] for name in names if name in vars(module)):
+            if isinstance(member, ModuleType) and member not in modules:
+                modules.append(member)
+            elif isinstance(member, FunctionType) and not is_library(member.__globals__):
+                is_ours = str(member.__globals__.get("__name__")).startswith("rgl.")
+                yield from [] if is_ours else [member]  # ours are there only once they are loaded

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..._support import checks
-from ..._support.operators import copied
+from ..._support.operators import Tally, copied
 from ..._support.runtime import diagnostics
 from ..._support.runtime.clock import Stopwatch
 from ...plots.runs import Run
 from ...result import AGREEMENT, NOISE, ConvergenceWarning, Result, Status, relative
-from .identity import label
+from .labels import label
 from .problems import FORMS, Problem
 from .store import Fields, failure, outcome
 
@@ -60,10 +60,14 @@ class Call:
         elif self.needs_X0:
             options["X0"] = problem.zero
 
+        inside_M = getattr(options.get("M"), "spends", None) or Tally()
+        before = inside_M.columns
         with diagnostics.collected() as warned, Stopwatch() as stopwatch:
             returned = method(A, B, **options)
             seconds = stopwatch.seconds
         row = self._row(problem, returned)
+        if "products" in row and not isinstance(returned, Result):  # which has counted them
+            row["products"] += inside_M.columns - before
         notes += row.get("notes", [])
         warnings = [str(x) for x in warned if not isinstance(x, ConvergenceWarning)]
         notes = [note for note in notes if not any(note in text for text in warnings)] + warnings

@@ -19,23 +19,22 @@ DIGITS, LABEL_DIGITS = 3, 6
 PLAIN_FROM, PLAIN_BELOW = 1e-3, 1e5  # other numbers are set as powers of ten
 POWER = re.compile(r"(-?\d(?:\.\d+)?)e([-+]\d{2,3})((?: \(.*\))?)")  # as Python writes one
 
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    for letter in "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩ"
+}
 _SYMBOLS = {
+    **{x: "\\" + (name.title() if x.isupper() else name.lower()) for x, name in _GREEK.items()},
     "ℓ": r"\ell", "×": r"\times", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "≈": r"\approx",
-    "≠": r"\ne", "−": "-", "‖": r"\|", "√": r"\surd", "∞": r"\infty", "→": r"\to", "·": r"\cdot",
-    "°": r"^\circ", "µ": r"\mu", "ε": r"\varepsilon", "λ": r"\lambda", "Λ": r"\Lambda",
-    "ς": r"\varsigma", "ο": "o", "<": "<", ">": ">", "|": "|",
+    "−": "-", "‖": r"\|", "µ": r"\mu", "₀": "_0", "²": "^2", "<": "<", ">": ">", "|": "|",
 }  # fmt: skip
 _TEXT = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"${code}$" for character, code in _SYMBOLS.items()},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "–": "--", "—": "---", "…": r"\dots{}", "‘": "`", "’": "'", "“": "``", "”": "''",
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "–": "--",
     "[": "{[}", "*": "{*}", "`": "{`}",  # at a row's start, or after ! or ?, these are commands
-    "ß": r"{\ss}", "ø": r"{\o}", "Ø": r"{\O}", "æ": r"{\ae}", "ł": r"{\l}", "Ł": r"{\L}",
+    "é": r"\'e", "ä": r'\"a', "ö": r'\"o', "ü": r'\"u',  # as in Padé and Schrödinger
 }  # fmt: skip
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-                    "`'^~=u.\"rHvc", strict=True))  # fmt: skip
-_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"  # the other Greek ones look like Latin letters, and have no commands
 
 
 def to_latex(table: pd.DataFrame | pd.Series, *, math: bool = False) -> str:
@@ -131,14 +130,6 @@ def _text(text: str) -> str:
 def _character(character: str) -> str:
     if character in _TEXT or " " <= character <= "~":
         return _TEXT.get(character, character)
-    if "α" <= character <= "ω" or character in _CAPITALS:
-        letter = unicodedata.name(character).split()[-1].lower()
-        return f"$\\{letter.title() if character in _CAPITALS else letter}$"
-    parts = unicodedata.normalize("NFKD", character)
-    if script := re.match("<(sub|super)>", unicodedata.decomposition(character)):
-        return f"\\text{script[1]}script{{{_text(parts)}}}"
-    if len(parts) == 2 and parts[0].isascii() and parts[0].isalpha() and parts[1] in _ACCENTS:
-        return f"\\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
     code = f"U+{ord(character):04X}"
-    warn(UserWarning(f"pdfLaTeX cannot set {character!r} without more packages: it is {code}"))
+    warn(UserWarning(f"pdfLaTeX may lack {character!r}, so it is written as {code}"))
     return f"({code})"

@@ -1,14 +1,16 @@
-"""Whose code is it? A library's is known by its name, and the user's by what it says."""
+"""Which installed distribution a file of code belongs to. Any other code is the user's."""
 
 import os
 import sys
+import sysconfig
+from collections import defaultdict
 from collections.abc import Mapping
-from functools import cache
-from importlib.metadata import distributions
-from importlib.util import find_spec
+from functools import lru_cache
+from importlib.metadata import PathDistribution
 from pathlib import Path
 from typing import Any
 
+PYTHONS = Path(sysconfig.get_path("stdlib"))
 TO_BE_CHANGED = "rgl.textbook", "rgl.extras.baselines"  # so they count as the user's
 
 
@@ -18,41 +20,38 @@ def is_library(namespace: Mapping[str, Any]) -> bool:
     top = name.partition(".")[0]
     if top in ("rgl", "__main__"):
         return top == "rgl" and name not in TO_BE_CHANGED
-    if file is None:  # it is built in, or a part of a package, or made by hand
-        return top in sys.stdlib_module_names or (top != name and is_library_named(top))
-    is_pythons = Path(file).is_relative_to(Path(os.__file__).parent) or not file.endswith(".py")
-    return (is_pythons and top in sys.stdlib_module_names) or _is_installed(file)
+    if file is None and top != name and top in sys.modules:  # a part of a package
+        return is_library(vars(sys.modules[top]))
+    is_pythons = file is None or Path(file).is_relative_to(PYTHONS) or not file.endswith(".py")
+    return (is_pythons and top in sys.stdlib_module_names) or bool(file and owners(file))
 
 
-def is_library_named(name: str | None) -> bool:
-    """It imports nothing. A name that cannot be found is no library's."""
-    if name in sys.modules:
-        return is_library(getattr(sys.modules[name], "__dict__", {}))
-    top = str(name).partition(".")[0]
-    spec = None if top in sys.modules or not top else find_spec(top)
-    if spec is None:
-        return top in sys.modules and is_library_named(top)
-    return is_library({"__name__": top, "__file__": spec.origin if spec.has_location else None})
-
-
-@cache
-def _is_installed(file: str) -> bool:
+@lru_cache(10_000)
+def owners(file: str) -> list[Path]:
+    """The metadata folders of the distributions that have this file's package."""
     path = Path(file).absolute()
-    folders = {Path(entry).absolute() for entry in sys.path} & {*path.parents}
-    for folder in folders:
-        owned, inner = _owned(folder), path.relative_to(folder)
-        if inner.as_posix() in owned or inner.parts[0].removesuffix(".py") in owned:
-            return True
-    return False
+    for folder in (x for x in path.parents if str(x) in map(os.path.abspath, sys.path)):
+        if found := packages(folder).get(_package(path.relative_to(folder).parts[0])):
+            return found
+    return []
 
 
-@cache
-def _owned(folder: Path) -> frozenset[str]:
-    """The files that the distributions there list; or their packages, as Debian lists no files."""
-    owned: set[str] = set()
-    for found in distributions(path=[str(folder)]):
-        if (record := found.read_text("RECORD")) is not None:
-            owned |= {line.rsplit(",", 2)[0] for line in record.splitlines()}
-        elif found.read_text("SOURCES.txt") is None:  # which marks a project's own source tree
-            owned |= {*(found.read_text("top_level.txt") or found.name or "").lower().split()}
-    return frozenset(owned)
+def packages(folder: Path) -> dict[str, list[Path]]:
+    """The top-level packages that were installed in a folder, each with its metadata folders."""
+    return _packages(folder, folder.stat().st_mtime_ns) if folder.is_dir() else {}
+
+
+@lru_cache(100)
+def _packages(folder: Path, modified: int) -> dict[str, list[Path]]:
+    found = defaultdict(list)
+    for metadata in folder.glob("*-info"):
+        read = PathDistribution(metadata).read_text
+        if read("SOURCES.txt") is None:  # which marks a project's own source tree
+            lines = (read("RECORD") or read("top_level.txt") or "").splitlines()  # as on Debian
+            for top in {line.partition("/")[0] for line in lines}:
+                found[_package(top)].append(metadata)
+    return dict(found)
+
+
+def _package(top: str) -> str:
+    return top.partition(",")[0].partition(".")[0]

@@ -1,7 +1,9 @@
 """The one loop of all experiments: find each row in the store, or compute it and store it."""
 
+import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,13 +11,15 @@ from typing import Any
 from ..._support.runtime import diagnostics
 from ..._support.runtime.files import StrPath
 from ..._support.runtime.notice import is_batch_notebook, is_watched, progress_bar
-from .machine import hardware, versions
-from .payloads import Payload
+from . import provenance
+from .reads import Reads
 from .store import Fields, Store
 from .workers import Pool
 
 QUIET_SECONDS = 2  # a run that ends sooner shows no progress bar
 LOGGED_SECONDS = 10  # between two states of a bar that goes to a file
+
+_files_read: dict[str, Fields] = defaultdict(dict)  # in this process, by the code of each method
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Task:
     compute: Callable[[Any], Fields] | Fields  # the result from the problem; or what stands for it
     key: str | None = None  # a digest of the data and code that the parameters only name
     by_fingerprint: Fields | None = None  # the parameters of the same row in data/rows
+    code: str = ""  # the same for all the rows of one method
 
 
 Group = tuple[Any, Sequence[Task]]  # a problem, and its rows
@@ -42,45 +47,55 @@ def run(
 
     `groups` may build each problem as it is asked for. It is let go once its rows are under way.
     """
-    kept = Store(store)
+    kept, pool = Store(store), Pool(executor)
+    present = provenance.Present(pool.machine) if store or executor else None
     rows: list[Fields] = []
+    told: set[str] = set()
 
     def finish(position: int, task: Task, measured: Fields) -> None:
         rows[position] = task.parameters | measured["result"]
-        if "hardware" in measured:  # or its worker was lost
-            record = {"parameters": task.parameters} | ({"key": task.key} if task.key else {})
-            place = {"layout": layout, "position": position} if layout else {}
-            kept.save(record | measured | place)
+        record = {"parameters": task.parameters, "key": task.key} | measured
+        kept.save(record | ({"layout": layout, "position": position} if layout else {}))
         bar.update()
 
-    def start(problem: Any, tasks: Sequence[Task]) -> None:
-        payload = Payload(problem)
-        for task in tasks:
-            if not callable(task.compute):
-                rows.append(task.parameters | task.compute)
-                continue
-            result = kept.result(task.parameters, task.key)
-            if result is None and task.by_fingerprint is not None:
-                result = kept.result(task.by_fingerprint, None)
-            rows.append(task.parameters | (result or {}))
-            if result is not None:
-                bar.total -= 1  # so that the time left is judged by rows that take time
-                continue
-            kept.make_ready()
-            deliver = partial(finish, len(rows) - 1, task)
-            pool.submit(partial(_measured, task.compute), payload, deliver)
+    def start(problem: Any, task: Task) -> None:
+        if not callable(task.compute):
+            rows.append(task.parameters | task.compute)
+            return
+        result = kept.committed(task.by_fingerprint or task.parameters)
+        if result is None and present is not None:
+            result, change = kept.find(task.parameters, task.key, present)
+            if change and not told:
+                print(f"Stored rows are computed again, since {change}.", file=sys.stderr)
+                told.add(change)
+        rows.append(task.parameters | (result or {}))
+        if result is not None:
+            bar.total -= 1  # so that the time left is judged by rows that take time
+            return
+        kept.make_ready()
+        compute = partial(_measured, task.compute, task.code if store else None)
+        pool.submit(compute, problem, partial(finish, len(rows) - 1, task))
 
     options = {"total": total, "unit": "row", "delay": QUIET_SECONDS, "leave": False}
     options["mininterval"] = 0.1 if is_watched() else LOGGED_SECONDS
-    with progress_bar(disable=is_batch_notebook(), **options) as bar, Pool(executor) as pool:
-        for group in groups:
-            start(*group)
-            if isinstance(executor, ThreadPoolExecutor) and getattr(group[0], "is_shared", False):
-                pool.finish()
-            del group  # before the next problem is built
+    with progress_bar(disable=is_batch_notebook(), **options) as bar, pool:
+        for problem, tasks in groups:
+            for task in tasks:
+                start(problem, task)
+            pool.end_problem()
+            del problem  # before the next one is built
     return rows
 
 
-def _measured(compute: Callable[[Any], Fields], problem: Any) -> Fields:
+def _measured(compute: Callable[[Any], Fields], code: str | None, problem: Any) -> Fields:
+    """The result; and if it is to be stored, as `code` tells, the record of what made it."""
     with diagnostics.collected():  # a row has a status
-        return {"result": compute(problem), "versions": versions(), "hardware": hardware()}
+        if code is None:
+            return {"result": compute(problem)}
+        with Reads() as reads:
+            result = compute(problem)
+    record = provenance.record(reads.stamps)
+    if code:  # a method may keep in a cache what it read for an earlier row
+        _files_read[code] |= record["used"]["files"]
+        record["used"]["files"] = dict(_files_read[code])
+    return {"result": result} | record

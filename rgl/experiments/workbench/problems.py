@@ -33,8 +33,6 @@ class Lyapunov:
 class Problem:
     """AX = B, with A, B and X0 as the user made them, and as they were checked."""
 
-    is_shared = False  # might the next problem's builder change it?
-
     def __init__(self, A: Any, B: Any, X0: Any = None) -> None:
         self.A, self.B, self.X0, self.system = A, B, X0, System.checked(A, B, X0)
         self._built: dict[Any, Any] = {}
@@ -46,12 +44,6 @@ class Problem:
     @property
     def data(self) -> tuple[Any, ...]:
         return self.A, self.B, self.X0
-
-    def for_threads(self) -> "Problem":
-        """Cut off from later changes to the user's arrays. An operator cannot be."""
-        twin = type(self)(*map(copied, (self.A, self.B, self.X0)))
-        twin.is_shared = twin.A is self.A
-        return twin
 
     def preconditioner(self, label: Any, recipe: Any) -> Any:
         """From a name or a function of A. The first row that needs it builds it."""

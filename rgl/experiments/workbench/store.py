@@ -1,14 +1,18 @@
-"""Finished rows on disk: one JSON file each, named by a hash of all that decides its result."""
+"""Finished rows on disk: one JSON file each, with the record of what made it."""
 
 from __future__ import annotations
 
 import errno
+import filecmp
 import hashlib
 import itertools
 import json
 import math
 import os
 import re
+import sys
+from collections import defaultdict
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +22,13 @@ import pandas as pd
 from ..._support.runtime.files import StrPath, atomic, bundled, expanded, visible
 from ...migrate import upgraded_row
 from ...result import NEAR, Status
+from .provenance import Present
+from .reads import STORE
 
 FORMAT, VERSION = "rgl-row", 1
 PARTS = "parameters", "result", "hardware", "versions"
 HASH_DIGITS = 16
+TRIED_AGAIN = "error", "not run", Status.OUT_OF_MEMORY.value
 BEFORE = ("problem", "method")  # the columns before the options, and those after them
 AFTER = (
     "seed", "n", "s", "status", "iterations", "products", "seconds", "relative_residual", "history",
@@ -38,7 +45,8 @@ def read_row(path: Path) -> Fields:
         record: Fields = json.loads(path.read_bytes())
         known, version = record["format"] == FORMAT, record["version"]
         known &= version != VERSION or all(isinstance(record[x], dict) for x in PARTS)
-        known &= "layout" not in record or "position" in record
+        known &= version != VERSION or bool(record["parameters"] and record["result"])
+        known &= "layout" not in record or ("position" in record and "status" in record["result"])
     except (ValueError, KeyError, TypeError):
         known = False
     if not known:
@@ -49,7 +57,7 @@ def read_row(path: Path) -> Fields:
 
 
 class Store:
-    """A row is known by its parameters, and by a `key` for the data and code behind them."""
+    """A folder of rows. Nothing is ever deleted from it, so it may hold a row in several forms."""
 
     def __init__(self, folder: StrPath) -> None:
         """With "" for the folder, nothing is kept."""
@@ -58,16 +66,37 @@ class Store:
         self.folder = expanded(folder) if folder else None
         if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"store must be a folder, but {folder} is a file")
-        files = visible(self.folder, "*.json") if self.folder else ()
-        self.paths = {path.stem[-HASH_DIGITS:]: path for path in files}
+        self.paths: dict[str, list[Path]] = defaultdict(list)  # by the hash of their parameters
+        if self.folder is not None:
+            sys.audit(STORE, self.folder)
+            for path in visible(self.folder, "*.json"):
+                self.paths[path.stem[-HASH_DIGITS:]].append(path)
 
-    def result(self, parameters: Fields, key: str | None) -> Fields | None:
-        """A row that ended in an error counts as missing, so that it is tried again."""
-        if not self.paths or (path := self.paths.get(_hash(parameters, key))) is None:
-            return None
-        record = read_row(path)
-        is_same = _hash(record["parameters"], record.get("key")) == path.stem[-HASH_DIGITS:]
-        return record["result"] if is_same and record["result"].get("status") != "error" else None
+    def find(
+        self, parameters: Fields, key: str | None, present: Present
+    ) -> tuple[Fields | None, str]:
+        """The result of a row that can be reused; or else what has changed since one was stored.
+
+        The `key` is a digest of the data and the code that the parameters only name.
+        """
+        changes = []
+        for record in map(read_row, self.paths.get(_hash(parameters), [])):
+            if record["result"].get("status") in TRIED_AGAIN:
+                continue
+            if record.get("key") != key:
+                changes.append("a method, an option or a problem is not as it was")
+            elif change := present.change(record):
+                changes.insert(0, change)
+            else:
+                return record["result"], ""
+        return None, changes[0] if changes else ""
+
+    def committed(self, parameters: Fields) -> Fields | None:
+        """The result of one of the rows that come with rgl. They are a record of what we ran."""
+        for path in self.paths.get(_hash(parameters), []):
+            if path.name in _committed() and filecmp.cmp(path, _committed()[path.name], False):
+                return dict(read_row(path)["result"])
+        return None
 
     def make_ready(self) -> None:
         """Before the work is done, so that none is lost to a folder that cannot be made."""
@@ -79,7 +108,8 @@ class Store:
             return
         words = "{problem!s:.40}-n{n}-s{s}-{method!s:.40}".format_map(record["parameters"])
         name = re.sub(r"[^\w-]", "_", words, flags=re.ASCII)
-        path = self.folder / f"{name}-{_hash(record['parameters'], record.get('key'))}.json"
+        form = _hash([record[part] for part in ("key", "used", "versions", "hardware")])[:8]
+        path = self.folder / f"{name}-{form}-{_hash(record['parameters'])}.json"
         text = json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1, default=_plain)
         with atomic(path) as stream:
             stream.write(text.encode() + b"\n")
@@ -95,9 +125,15 @@ def failure(error: BaseException, cause: str = "") -> Fields:
     return {"status": "error", "outcome": "error", "notes": notes}
 
 
-def _hash(parameters: Fields, key: str | None) -> str:
-    text = json.dumps(parameters, sort_keys=True) + (key or "")
-    return hashlib.sha256(text.encode()).hexdigest()[:HASH_DIGITS]
+def _hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:HASH_DIGITS]
+
+
+@cache
+def _committed() -> dict[str, Path]:
+    """Ours are known by their fingerprints, so their names have no hash of what made them."""
+    paths = bundled("data").glob("*/*.json")
+    return {x.name: x for x in paths if not re.search(r"-[\da-f]{8}-[\da-f]{16}$", x.stem)}
 
 
 def outcome(status: Any, residual: float, tolerance: float) -> Any:
@@ -154,16 +190,36 @@ def _column(name: str, values: list[Any]) -> pd.Series:
 def stored_rows(folder: StrPath = "") -> pd.DataFrame:
     """Every row in `folder`, by default ours, with the hardware and versions it was measured on.
 
-    The rows of `compare` come back as it returned them. Their hardware is only in the files.
+    The rows of `compare` come back as it returned them. If they differ in their machine or in the
+    software that made them, they also get the columns `processor`, `threads` and `software_mark`.
     """
     folder = expanded(folder or bundled("data/rows"))
     if not folder.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no such folder of rows", str(folder))
-    records = list(map(read_row, visible(folder, "*.json")))
-    if records and all("layout" in r for r in records):
-        records.sort(key=lambda r: r["position"])
-        rows = [r["parameters"] | r["result"] for r in records]
-        return as_comparison(rows, [r["layout"] for r in records])
-    return as_table(
-        [r["parameters"] | r["result"] | r["hardware"] | r["versions"] for r in records]
-    )
+    records = _without_retried(list(map(read_row, visible(folder, "*.json"))))
+    if not records or not all("layout" in r for r in records):
+        return as_table([{k: x for part in PARTS for k, x in r[part].items()} for r in records])
+    records.sort(key=lambda r: r["position"])
+    rows = [r["parameters"] | r["result"] for r in records]
+    table = as_comparison(rows, [r["layout"] for r in records])
+    makers = {name: [r["hardware"].get(name) for r in records] for name in ("processor", "threads")}
+    if _has_twins(records):
+        makers["software_mark"] = [f"v{_hash([r['versions'], r.get('used')])[:6]}" for r in records]
+    return table.assign(**{x: values for x, values in makers.items() if len(set(values)) > 1})
+
+
+def _identity(record: Fields) -> str:
+    return _hash([record["parameters"], record.get("key")])
+
+
+def _without_retried(records: list[Fields]) -> list[Fields]:
+    """Leave out a failed attempt at a row that was computed later."""
+    has_failed = [r["result"].get("status") in TRIED_AGAIN for r in records]
+    done = {_identity(r) for r, failed in zip(records, has_failed, strict=True) if not failed}
+    pairs = zip(records, has_failed, strict=True)
+    return [r for r, failed in pairs if not (failed and _identity(r) in done)]
+
+
+def _has_twins(records: list[Fields]) -> bool:
+    """Is any row there twice, from one machine?"""
+    return len({(_identity(r), _hash(r["hardware"])) for r in records}) < len(records)

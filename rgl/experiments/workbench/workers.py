@@ -1,86 +1,126 @@
 """Computing rows here, or on the workers of any `concurrent.futures.Executor`."""
 
+import functools
+import io
 import multiprocessing
 import os
+import uuid
 from collections.abc import Callable
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    wait,
-)
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from types import FunctionType
 from typing import Any, Self
 
+import cloudpickle
+
 from ..._support.kernels import one_core
-from .payloads import OtherCode, Payload
-from .store import Fields, failure
+from . import provenance
+from .identity import CACHED, Identity, digest
+from .store import Fields
 
 AHEAD = 2  # rows that are under way for each worker, so that none has to wait for the caller
 
-_held: dict[str, Any] = {}  # on a worker: the last problem that it was sent, by its payload's name
+_held: dict[str, Any] = {}  # on a worker: the last problem that it was sent, by its parcel's name
+_confirmed: set[str] = set()  # on a worker: digests that it had before its runs changed anything
 
 
-def _work(compute: Payload, name: str, problem: Payload | None) -> Fields | None:
-    """On a worker. None asks for the problem to be sent along."""
-    held = dict(_held)  # other threads of this process may change it
-    if name not in held:
-        if problem is None:
-            return None
-        _held.clear()
-        held[name] = _held[name] = problem.open()
+class OtherCode(ValueError):
+    def __str__(self) -> str:
+        return (
+            f"a worker has other code than you ({self.args[0]}). If you have edited a module, "
+            "reload it, and make a new pool or restart the workers. If you have changed one of its "
+            "variables, pass that value as an option instead"
+        )
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CACHED) and value.__module__ == "__main__":  # pickle would name it
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        try:
+            return super().reducer_override(value)
+        except NameError:  # on Python 3.14, annotations that only a type checker knows stay behind
+            parts = value.__code__, value.__globals__, value.__name__, value.__defaults__
+            bare = FunctionType(*parts, value.__closure__)
+            bare.__kwdefaults__, bare.__dict__ = value.__kwdefaults__, vars(value)
+            return super().reducer_override(bare)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def packed(value: Any) -> bytes:
+    _Pickler(stream := io.BytesIO()).dump(value)
+    return stream.getvalue()
+
+
+class Parcel:
+    """A value for another process, with the digests of the user's code that it imports by name."""
+
+    def __init__(self, value: Any) -> None:
+        self.name, self.content = uuid.uuid4().hex, packed(value)
+        self.expected = packed([(thing, digest(thing)) for thing in Identity(value).imports])
+
+    def open(self) -> Any:
+        try:
+            for thing, expected in cloudpickle.loads(self.expected):
+                if expected not in _confirmed and digest(thing) != expected:
+                    raise OtherCode(f"its {thing.__name__} differs")
+                _confirmed.add(expected)
+            return cloudpickle.loads(self.content)
+        except (ImportError, AttributeError) as error:
+            raise OtherCode(str(error)) from None
+
+
+def _work(compute: Any, problem: Any, sources: str = "") -> Fields:
+    """On a worker. A thread gets the values themselves, and a process gets them in parcels."""
+    if isinstance(compute, Parcel):
+        if provenance.sources().split()[0] != sources.split()[0]:
+            raise OtherCode("its rgl differs")
+        held = dict(_held)  # other threads of this process may change it
+        if problem.name not in held:
+            _held.clear()
+            held[problem.name] = _held[problem.name] = problem.open()
+        compute, problem = compute.open(), held[problem.name]
     with one_core():
-        return dict(compute.open()(held[name]))
+        return dict(compute(problem))
 
 
-@dataclass
-class _Order:
-    compute: Payload
-    problem: Payload
-    deliver: Callable[[Fields], None]
-    is_whole: bool  # were the user's modules sent, and not only their names?
-    is_alone: bool = False  # is it run again, with no other row under way?
+def _workers_machine() -> dict[str, Any]:
+    with one_core():
+        return provenance.hardware()
 
 
 class Pool:
     """With no executor it is the caller alone, with all its threads."""
 
     def __init__(self, executor: Executor | None) -> None:
-        self.executor = executor
-        self.pending: dict[Future[Fields | None], _Order] = {}
-        self.most = 0  # rows that may be under way; it is known once a worker has answered
-        self.sends_whole = False  # once a worker has had other code than the caller
-        self.digests: dict[Any, str] = {}  # of the user's code, since the latest problem was built
-        self.own_pools = ExitStack()
+        self.executor, self.has_threads = executor, isinstance(executor, ThreadPoolExecutor)
+        self.pending: dict[Future[Fields], Callable[[Fields], None]] = {}
+        self.machine = provenance.hardware() if executor is None else _ask_machine(executor)
+        self.most = AHEAD * _size(executor)
+        self.parcel: Parcel | None = None  # of the present problem
 
     def submit(
-        self, compute: Callable[[Any], Fields], problem: Payload, deliver: Callable[[Fields], None]
+        self, compute: Callable[[Any], Fields], problem: Any, deliver: Callable[[Fields], None]
     ) -> None:
         """`deliver` is called on this thread, now or in a later call."""
         if self.executor is None:
-            deliver(compute(problem.open()))
+            deliver(compute(problem))
             return
-        if not self.most:
-            _check_answers(self.executor)
-            self.most = AHEAD * max(_size(self.executor), 1)
-        order = _Order(Payload(compute), problem, deliver, self.sends_whole)
-        if not isinstance(self.executor, ThreadPoolExecutor):
-            if not problem.content:  # now, before the next problem's builder can change it
-                self.digests.clear()
-                problem.pack(self.digests, self.sends_whole)
-            order.compute.pack(self.digests, self.sends_whole)
-        self._send(order, with_problem=problem.times_sent < self.most)
-        self._collect(timeout=0)
-        while len(self.pending) >= self.most:
-            self._collect()
+        order: tuple[Any, ...] = compute, problem
+        if not self.has_threads:
+            self.parcel = self.parcel or Parcel(problem)
+            order = Parcel(compute), self.parcel, provenance.sources()
+        self.pending[self.executor.submit(_work, *order)] = deliver
+        self._collect(most=self.most - 1)
 
-    def finish(self) -> None:
-        while self.pending:
-            self._collect()
+    def end_problem(self) -> None:
+        """Threads finish their rows first, since the next builder may change what they share."""
+        self.parcel = None
+        if self.has_threads:
+            self._collect(most=0)
 
     def __enter__(self) -> Self:
         return self
@@ -88,79 +128,31 @@ class Pool:
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         try:
             if error is None:
-                self.finish()
-        finally:  # after Ctrl-C: keep what is finished, and start nothing more
-            for future, order in self.pending.items():
-                has_ended = not future.cancel() and future.done() and not future.exception()
-                if has_ended and (measured := future.result()) is not None:
-                    order.deliver(measured)
+                self._collect(most=0)
+        finally:  # after Ctrl-C or a dead worker: keep what is finished, and start nothing more
+            for future, deliver in self.pending.items():
+                if not future.cancel() and future.done() and not future.exception():
+                    deliver(future.result())
             _held.clear()  # the workers may be threads of this process
-            self.own_pools.close()
 
-    def _send(self, order: _Order, with_problem: bool) -> None:
-        assert self.executor is not None
-        problem = order.problem if with_problem else None
-        order.problem.times_sent += with_problem
-        try:
-            future = self.executor.submit(_work, order.compute, order.problem.name, problem)
-        except Exception as error:  # a pool that has lost a worker takes no more
-            (future := Future()).set_exception(error)
-        self.pending[future] = order
-
-    def _collect(self, timeout: float | None = None) -> None:
-        for future in wait(self.pending, timeout, FIRST_COMPLETED).done:
-            if future not in self.pending:  # it went down with another, and has been run again
-                continue
-            error = future.exception()
-            if isinstance(error, BrokenExecutor) and type(self.executor) is ProcessPoolExecutor:
-                self._recover(error)
-                continue
-            order = self.pending.pop(future)
-            if isinstance(error, OtherCode):
-                self._send_whole(order, error)
-            elif error is not None:
-                order.deliver(_lost(error))
-            elif (measured := future.result()) is None:
-                self._send(order, with_problem=True)
-            else:
-                order.deliver(measured)
-
-    def _send_whole(self, order: _Order, error: Exception) -> None:
-        refusal = ValueError(
-            f"a worker has other code than you ({error}), and yours cannot be sent to it. "
-            "If you have edited a module, reload it, and make a new pool or restart the workers"
-        )
-        if order.is_whole:
-            raise refusal from None
-        self.sends_whole = order.is_whole = True
-        try:
-            for payload in order.compute, order.problem:
-                payload.pack(self.digests, is_whole=True)
-        except Exception:  # pickling may fail in any way
-            raise refusal from None
-        self._send(order, with_problem=True)
-
-    def _recover(self, error: BaseException) -> None:
-        """A worker has died, and its pool with it. To find the row at fault, each runs alone."""
-        wait(self.pending)
-        lost = [self.pending.pop(x) for x in list(self.pending) if x.exception() is not None]
-        old: Any = self.executor
-        settings = old._max_workers, old._mp_context, old._initializer, old._initargs
-        self.executor = ProcessPoolExecutor(*settings)
-        self.own_pools.callback(self.executor.shutdown, wait=False, cancel_futures=True)
-        if len(lost) == 1 and lost[0].is_alone:
-            lost[0].deliver(_lost(error, "This row killed its worker, also when it ran alone."))
-            return
-        for order in lost:
-            self.finish()
-            order.is_alone = True
-            self._send(order, with_problem=True)
-        self.finish()
+    def _collect(self, most: int) -> None:
+        """Deliver finished rows, until at `most` so many are under way."""
+        while len(self.pending) > most:
+            for future in wait(self.pending, return_when=FIRST_COMPLETED).done:
+                deliver, error = self.pending.pop(future), future.exception()
+                if isinstance(error, OtherCode):
+                    raise error
+                if error is not None:
+                    raise RuntimeError(
+                        f"a worker died, or gave no row ({type(error).__name__}). With a store the "
+                        "finished rows are kept, and the same call on a new pool computes the rest"
+                    ) from error
+                deliver(future.result())
 
 
-def _check_answers(executor: Executor) -> None:
+def _ask_machine(executor: Executor) -> dict[str, Any]:
     try:
-        executor.submit(os.getpid).result()
+        return executor.submit(_workers_machine).result()
     except Exception as error:  # each kind of executor has its own
         if getattr(multiprocessing.current_process(), "_inheriting", False):
             # This is a worker that runs its caller's script as it starts. The caller will say so.
@@ -172,16 +164,12 @@ def _check_answers(executor: Executor) -> None:
         ) from None
 
 
-def _lost(error: BaseException, cause: str = "The worker gave no row.") -> Fields:
-    return {"result": failure(error, cause)}
-
-
 def _size(executor: Any) -> int:
     """The number of its workers. `Executor` has no way to ask, so each kind is asked in its own."""
     with suppress(AttributeError):
         return int(executor._max_workers)  # the standard library's pools
     with suppress(AttributeError):
-        return int(executor.num_workers)  # mpi4py's
+        return max(int(executor.num_workers), 1)  # mpi4py's
     with suppress(AttributeError):
         return max(sum(executor._client.nthreads().values()), os.cpu_count() or 1)  # Dask's
     return os.cpu_count() or 1

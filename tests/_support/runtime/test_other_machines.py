@@ -20,7 +20,7 @@ from last_bits import jittered
 import rgl
 from rgl._support.runtime import files
 from rgl.experiments import compare, stored_rows
-from rgl.experiments.workbench import identity, payloads
+from rgl.experiments.workbench import identity, workers
 
 SYSTEM = problem(100, 2)
 
@@ -99,7 +99,7 @@ def f(A: Unknown, B: Unknown, rng: Unknown, *, size: Unknown = 80) -> Unknown:
     return rgl.rgl_gmres(A, B, sketch=Settings(signs).theta, sketch_size=size, rng=rng)
 """
     method = cell(source)
-    for travelled in method, cloudpickle.loads(payloads.packed(method)):
+    for travelled in method, cloudpickle.loads(workers.packed(method)):
         assert compare({"m": travelled}, {"p": SYSTEM}).status[0] == "converged"
     assert identity.digest(method) == identity.digest(cell(source))
 

@@ -166,3 +166,12 @@ def test_an_error_behind_a_slider_takes_the_figures_place(monkeypatch):
 def test_lesson_2_says_that_the_distortion_is_infinite(tmp_path, no_pictures):
     (ax,) = run("what_a_sketch_does", tmp_path)["draw"](1, 1, "gaussian", 0).axes
     assert ax.texts[0].get_text() == "From step 1 on, the distortion is infinite."
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "label"), [("cavity", "level"), ("convection_diffusion", "N")])
+def test_rows_keep_the_labels_of_their_matrix_in_any_order_of_cells(name, label, tmp_path):
+    space = run(name, tmp_path)
+    space[label] += 1
+    exec(next(source for source in space["In"] if "linear_sweep" in source), space)
+    assert set(space["rows"][label]) == {QUICK[name][label]}

@@ -79,6 +79,12 @@ RESUME = {
     "a module's __dict__": "import mine\ndef f(A, B): return mine.__dict__['c'] * B",
     "an import inside": "def f(A, B):\n from mine import c\n return c * B",
     "a name from the standard library": "from wave import f",
+    "a patched library": "import this\nthis.g = lambda: #\nf = lambda A, B: this.g() * B",
+    "a file": "np.save('c.npy', #)\nf = lambda A, B: np.load('c.npy') * B",
+    "a file by its whole path": "import os\nnp.savetxt(p := os.path.abspath('c'), [#])\n"
+    "f = lambda A, B: np.loadtxt(p) * B",
+    "a file in a folder": "import os\nos.makedirs('d/#', exist_ok=True)\n"
+    "f = lambda A, B: len(os.listdir('d')) * B",
 }
 NEVER_RESUME = {
     "globals": "c = #\ndef f(A, B): return globals()['c'] * B",
@@ -87,6 +93,10 @@ NEVER_RESUME = {
     "__globals__": "c = #\ndef f(A, B): return f.__globals__['c'] * B",
     "sys.modules": "import sys, mine\ndef f(A, B): return sys.modules['mine'].c * B",
     "import_module": "import importlib\ndef f(A, B): return importlib.import_module('mine').c * B",
+    "os.environ": "import os\nf = lambda A, B: int(os.environ.get('C', #)) * B",
+    "environ by another name": "from os import environ as E\nf = lambda A, B: B if E else #",
+    "h5py": "from h5py import File\nf = lambda A, B: B if File else #",
+    "SciPy's mmread": "import scipy.io\nf = lambda A, B: B if scipy.io.mmread else #",
     "np.frompyfunc": NAMED + "h = np.frompyfunc(lambda x: #, 1, 1); g = lambda: h(0)",
     "a generator": NAMED + "x = (# for _ in range(9)); g = lambda: next(x)",
     "a long chain": "x = #\nfor _ in range(4000): x = [x]\ndef f(A, B): return B if x else 0",
@@ -99,6 +109,7 @@ SYSTEM = np.eye(2), np.ones((2, 1))
 def version(tmp_path, monkeypatch):
     """The method, as a new kernel would have it."""
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def forget():
@@ -148,6 +159,6 @@ def test_a_library_on_the_pythonpath_is_a_library(tmp_path):
     (tmp_path / "theirs.py").write_text("def f(): return eval('1')")
     (tmp_path / "theirs-1.dist-info").mkdir()
     (tmp_path / "theirs-1.dist-info/RECORD").write_text("theirs.py,,\n")
-    script = f"import theirs, {identity.__name__} as x; x.digest(theirs, theirs.f)"
+    script = f"import theirs, {identity.__name__} as x; assert not x.Identity(theirs.f).unseen"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
     assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 0

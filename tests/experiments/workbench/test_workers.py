@@ -27,7 +27,7 @@ import os, numpy as np, rgl, threadpoolctl
 def signs(size, n, rng):
     return rng.choice([-1.0, 1.0], (size, n))
 def mine(A, B, sketch_size, rng):
-    if os.environ.get("KILL") and rng.bit_generator.seed_seq.entropy == 2:
+    if os.path.exists("kill") and rng.bit_generator.seed_seq.entropy == 2:
         os.kill(os.getpid(), 9)
     return rgl.rgl_gmres(A, B, sketch=signs, sketch_size=sketch_size, rng=rng)
 def plate(side, rng):
@@ -65,25 +65,26 @@ def test_threads_keep_to_one_core_each():
 
 @pytest.mark.slow
 @posix
-def test_a_row_that_kills_its_worker_is_named_and_the_others_are_computed(tmp_path):
+def test_a_dead_pool_ends_the_call_and_the_store_resumes(tmp_path):
     def method(A, B, c):
         if c == 2 and not (tmp_path / "mended").exists():
             os.kill(os.getpid(), 9)
         return B
 
     run = partial(compare, {"m": method}, {"p": [[1.0]]}, {"c": range(5)}, store=tmp_path / "rows")
-    pool = ProcessPoolExecutor(1, get_context("spawn"))
-    with pool, pytest.warns(UserWarning, match="1 of 5 rows .* killed its worker"):
-        broken = run(executor=pool)
-    assert broken.status.tolist() == ["converged"] * 2 + ["error"] + ["converged"] * 2
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool, pytest.raises(RuntimeError):
+        run(executor=pool)
+    finished = stored_rows(tmp_path / "rows").seconds
+    assert len(finished) == 2
     (tmp_path / "mended").touch()
-    rows = run()
-    assert rows.seconds.drop(2).equals(broken.seconds.drop(2))
+    with ThreadPoolExecutor(1) as pool:
+        rows = run(executor=pool)
+    assert rows.seconds[:2].equals(finished)
     pd.testing.assert_frame_equal(stored_rows(tmp_path / "rows"), rows)
 
 
 @pytest.mark.slow
-def test_a_pool_runs_the_code_that_the_caller_has_now(tmp_path, monkeypatch):
+def test_a_worker_with_other_code_is_refused(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -100,12 +101,9 @@ def test_a_pool_runs_the_code_that_the_caller_has_now(tmp_path, monkeypatch):
 
         (tmp_path / "edited.py").write_text(source.format(3))
         importlib.reload(module)
-        for method in module.f, by_attribute:
-            assert compare([method], problems, executor=pool).relative_residual[0] == pytest.approx(
-                2
-            )
-        with pytest.raises(ValueError, match="make a new pool"):
-            compare([inside], problems, executor=pool, store=tmp_path / "rows")
+        for method in module.f, by_attribute, inside:
+            with pytest.raises(ValueError, match="make a new pool"):
+                compare([method], problems, executor=pool, store=tmp_path / "rows")
     assert not list((tmp_path / "rows").iterdir())
     del sys.modules["edited"]
 
@@ -133,7 +131,8 @@ def test_threads_do_not_see_the_next_problem_being_built():
 @posix
 def test_a_caller_that_is_killed(tmp_path):
     script = f"{NOTEBOOK}\nrun(store={str(tmp_path)!r})"
-    killed = subprocess.run([sys.executable, "-c", script], env=os.environ | {"KILL": "1"})
+    (tmp_path / "kill").touch()
+    killed = subprocess.run([sys.executable, "-c", script], cwd=tmp_path)
     assert killed.returncode == -signal.SIGKILL
     finished = stored_rows(tmp_path).seconds
     assert len(finished) == 2
