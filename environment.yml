@@ -4,6 +4,7 @@ channels:
 dependencies:
   - python>=3.11
   - cloudpickle>=3.0
+  - filelock>=3.13
   - h5py>=3.11
   - ipykernel>=6.29
   - ipython>=8.24

@@ -5,7 +5,17 @@ import warnings
 
 import rgl
 
-from . import comparing, engineering, files, gramians, operators, pythons, solvers, steps
+from . import (
+    comparing,
+    engineering,
+    files,
+    gramians,
+    operators,
+    pythons,
+    reproducing,
+    solvers,
+    steps,
+)
 from .common import describe_machine
 
 PARTS = {
@@ -33,6 +43,7 @@ PARTS = {
     "scattering": operators.scattering,
     "files": files.files,
     "compare": comparing.comparing,
+    "jobs": reproducing.jobs,
     "compilation": solvers.compilation,
     "pythons": pythons.complex_kernels,
 }

@@ -42,4 +42,4 @@ def comparing() -> None:
     with ProcessPoolExecutor(1, context) as one, ProcessPoolExecutor(2, context) as two:
         works = {"one": partial(run, executor=one), "two": partial(run, executor=two)}
         t = medians({name: partial(seconds_of, work) for name, work in works.items()}, 5)
-    against_target("rows a second, two workers / one", t["one"] / t["two"], least=1.6)
+    against_target("rows a second, two workers / one", t["one"] / t["two"], least=1.8)

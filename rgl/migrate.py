@@ -1,13 +1,14 @@
 """Opening what earlier releases stored. No other module knows of them.
 
 Version 0.1.0 laid the package out in another way, and its results and rows had fewer fields.
-What version 0.2.0 stored needs no upgrade.
+Of what version 0.2.0 stored, only the records of an output folder need an upgrade.
 """
 
 import json
 import pickle
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,8 @@ STRATEGIES = {
 SKETCH_CHANGE = re.compile(
     r"drew a \S+ one of size (\d+)|began again with size (\d+)|went on with exact inner products"
 )
+STORED_ROW = re.compile(r"-n\d+-s\d+-.*-[\da-f]{16}\.json$")  # which is no run's to delete
+DAMAGE = OSError, ValueError, KeyError, TypeError, AttributeError
 
 
 def load(path: StrPath) -> Any:
@@ -224,11 +227,40 @@ def upgraded_row(record: State) -> State:
     return record | {"result": added | record["result"]}
 
 
-def upgraded_run(record: State, folder: Path) -> State:
-    """Add the fixed parameters to a run's record that lacks them. Its notebook has them all."""
-    if "given" in record:
-        return record
-    notebook = json.loads((folder / f"{record['notebook']}.ipynb").read_bytes())
-    parameters = notebook["metadata"]["papermill"]["parameters"]
-    fixed = [name for name in parameters if name not in {*record["varied"], "output", "store"}]
-    return record | {"given": {name: str(parameters[name]) for name in fixed}}
+def upgraded_folder(root: Path) -> State:
+    """Today's one record of an output folder, from one for each owner and one for each run.
+
+    A damaged record is passed over, so that its files count as the user's.
+    """
+    files: State = {}
+    for path in root.glob(".rgl/*.json"):
+        with suppress(*DAMAGE):
+            old = json.loads(path.read_bytes())
+            for name, hashes in old["files"].items():
+                is_outside = Path(name).anchor or ".." in Path(name).parts
+                if not (is_outside or STORED_ROW.search(name)):
+                    files[name] = {"owner": old["owner"], "hashes": hashes}
+    runs: State = {}
+    for name in {entry["owner"] for entry in files.values()} & {
+        x.name for x in root.glob("*.ipynb")
+    }:
+        runs[name] = {"notebook": Path(name).stem, "varied": {}, "given": {}, "error": None}
+    for path in root.glob("*/run.json"):
+        with suppress(*DAMAGE):
+            old = json.loads(path.read_bytes())
+            owner = f"{path.parent.name}/{Path(old['notebook']).name}.ipynb"
+            if old["format"] == "rgl-run" and old["error"] is None:
+                runs[owner] = _run(old, root / owner)
+                for name in *old["files"], path.name:  # those of 0.1.0 have no hashes
+                    entry = {"owner": owner, "hashes": []}
+                    files.setdefault(f"{path.parent.name}/{Path(name).name}", entry)
+    return {"files": files, "runs": runs}
+
+
+def _run(old: State, notebook: Path) -> State:
+    """The oldest records lack the fixed parameters, but their notebooks have them all."""
+    varied = dict(old["varied"])
+    if (given := old.get("given")) is None:
+        parameters = json.loads(notebook.read_bytes())["metadata"]["papermill"]["parameters"]
+        given = {x: str(parameters[x]) for x in parameters.keys() - {*varied, "output", "store"}}
+    return {"notebook": old["notebook"], "varied": varied, "given": dict(given), "error": None}

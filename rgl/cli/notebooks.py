@@ -1,21 +1,13 @@
 """``rgl reproduce`` and ``rgl notebooks``."""
 
-from __future__ import annotations
-
 import re
 import sys
-import time
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._support.runtime.files import expanded
 from .inputs import one_line
-
-if TYPE_CHECKING:  # `experiments` is slow to import, so each command does that for itself
-    from ..experiments.site.attempts import Failure
-    from ..experiments.site.batches import Run
-    from ..experiments.site.runner import Job
 
 
 def add_commands(commands: Any) -> None:
@@ -53,6 +45,13 @@ def add_commands(commands: Any) -> None:
         default="quick",
         help="paper runs Tables 2 to 5 at full size, takes hours, and resumes; by default quick",
     )
+    parser.add_argument(
+        "--jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="run so many notebooks at once, each on its share of the cores; by default 1",
+    )
     parser.set_defaults(run=reproduce)
 
     parser = commands.add_parser("notebooks", help="copy the notebooks out", allow_abbrev=False)
@@ -66,20 +65,14 @@ def add_commands(commands: Any) -> None:
 
 
 def reproduce(options: Namespace) -> int:
-    from ..experiments.site import attempts, batches, runner
+    from ..experiments.site import command, runner  # which are slow to import
 
-    root, given = options.output, _parameters(options)
-    jobs = runner.plan(options.names, given, options.scale, root)
-    if options.vary:
-        runs = batches.plan(jobs, batches.grid(options.vary), root)
-    else:
-        runs = [batches.Run(job, root) for job in jobs]
-    waiting = [run for run in runs if not run.is_finished()]
-    for run in waiting:
-        attempts.check(run.notebook, root)
-    _forecast([run.job for run in waiting], options.scale)
-
-    failures = _run_all(runs, root, is_batch=bool(options.vary))
+    if options.jobs < 1:
+        raise ValueError(f"--jobs must be at least 1, not {options.jobs}")
+    root = options.output
+    jobs = runner.plan(options.names, _parameters(options), options.scale, root)
+    runs = runner.batch(jobs, options.vary)
+    failures = command.reproduce(runs, root, options.jobs, one_line)
     if failures and not options.vary:
         return 2 if any(failure.is_bad_input for failure in failures.values()) else 1
     if failures:
@@ -103,49 +96,6 @@ def _parameters(options: Namespace) -> dict[str, str]:
     if varied and not options.names:
         raise ValueError("--vary needs the name of a notebook")
     return given
-
-
-def _run_all(runs: list[Run], root: Path, is_batch: bool) -> dict[str, Failure]:
-    """A batch goes on after a failure. Otherwise the first one ends it."""
-    from ..experiments.site import attempts, batches, runner, website
-
-    failures, finished = {}, []
-    try:
-        for count, run in enumerate(runs, 1):
-            print(one_line(f"[{count}/{len(runs)}] {run.name}"), flush=True)
-            if run.is_finished():
-                print("      done before")
-                continue
-            start = time.perf_counter()
-            failure = attempts.attempt(run.job, run.notebook, root)
-            if failure or is_batch:
-                place = attempts.failed_place(run.notebook, root) if failure else run.notebook
-                website.write_run(place, root, run.name)
-            else:
-                finished.append(run.notebook)
-            run.end(failure.cause if failure else None)
-            if failure is None:
-                print(f"      done in {time.perf_counter() - start:.0f} s", flush=True)
-                continue
-            print(one_line(f"rgl: {run.name}: {failure.cause}"), file=sys.stderr)
-            failures[run.name] = failure
-            if not is_batch:
-                break
-    finally:
-        for path in batches.gather(runs, root):
-            print(f"Gathered {path}")
-        website.write_site(root, finished, runner.PARTS)
-    return failures
-
-
-def _forecast(jobs: list[Job], scale: str) -> None:
-    from ..experiments.site import forecast
-
-    if scale == "paper" and (minutes := forecast.minutes(jobs)):
-        print(
-            f"With no rows stored, this takes about {minutes:.0f} minutes. Keep the machine idle."
-        )
-        print("Finished rows are kept: after a stop, the same command goes on from there.")
 
 
 def copy_notebooks(options: Namespace) -> int:

@@ -16,6 +16,7 @@ import scipy
 import stored
 from helpers import ROOT, dense, norm, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
+from sites import without_kernels
 
 import rgl
 from rgl import migrate
@@ -238,3 +239,18 @@ def test_an_output_folder_keeps_its_runs(output, tmp_path, monkeypatch):
     index = (results / "index.html").read_text("utf-8")
     for run in {path.parent.name for path in before} | {"study_restart=7"}:
         assert f"{quote(run)}/study.html" in index
+
+
+def test_a_folder_of_the_last_release_is_taken_over_whole(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ran = without_kernels(monkeypatch)
+    shutil.copy(DATA / "bd4b10d/study.ipynb", ".")
+    results = Path(shutil.copytree(DATA / "bd4b10d/output", "results"))
+    assert main(["reproduce", "study.ipynb"]) == 0
+    assert main(["reproduce", "study.ipynb", "--vary", "restart", "10"]) == 0
+    assert len(ran) == 2
+    table = (results / "gathered/study/study_table.csv").read_text().split()
+    assert table == ["restart,seed,twice", "5,1,10", "5,,10", "10,,20"]
+    # The release gave this name to a run with another seed, which must not be lost.
+    assert main(["reproduce", "study.ipynb", "--vary", "restart", "5"]) == 1
+    assert len(ran) == 2

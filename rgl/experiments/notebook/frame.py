@@ -46,7 +46,8 @@ class Notebook:
     claim = staticmethod(claim)
 
     def __init__(self, namespace: dict[str, Any], name: str, values: dict[str, set[str]]) -> None:
-        self.folder = expanded(namespace["output"] if "output" in values else "results")
+        output = namespace.get("output")
+        self.folder = expanded(output if isinstance(output, str | os.PathLike) else "results")
         self.prefix = _prefix(namespace, name)
         self._namespace, self._values = namespace, values
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import math
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -53,7 +52,9 @@ def read_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
 
 
 def unknown_parameter(unknown: Iterable[str], known: Iterable[str]) -> str:
-    return f"unknown parameter {min(unknown)!r}; choose from {', '.join(sorted(known))}"
+    choices = ", ".join(sorted(known))
+    remedy = f"choose from {choices}" if choices else 'no cell with the tag "parameters" sets any'
+    return f"unknown parameter {min(unknown)!r}; {remedy}"
 
 
 def assignments(cell: str) -> dict[str, Any]:
@@ -126,11 +127,10 @@ def _in_words(kind: Any) -> str:
 
 def convert(value: Any, kind: Any) -> Any:
     if get_origin(kind) is list:
-        items = (
-            value
-            if isinstance(value, list | tuple)
-            else re.findall(r"[^\s,\[\]()'\"]+", str(value))
-        )
+        items = _literal(value)
+        if not isinstance(items, list | tuple):  # such as [dense,factored], without quotes
+            items = [x.strip(" '\"") for x in str(value).strip("[] ").split(",") if x.strip()]
+            items = items if get_args(kind)[0] is str else " ".join(items).split()
         if not items:
             raise ValueError
         return [convert(item, get_args(kind)[0]) for item in items]
@@ -153,18 +153,25 @@ def convert(value: Any, kind: Any) -> Any:
     return kind(number)
 
 
+def _literal(text: Any) -> Any:
+    with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return ast.literal_eval(text)
+    return text
+
+
 def typed(value: Any, default: Any) -> Any:
-    """Text from a command line takes the type of the default, or else follows papermill."""
-    if not isinstance(value, str):
+    """Text from a command line is a Python literal if it is one, unless the default is a string.
+
+    Where it can, it then takes the type of the default.
+    """
+    if not isinstance(value, str) or isinstance(default, str):
         return value
     if kind := kind_of(default):
         with suppress(ValueError, KeyError, OverflowError):
             return convert(value, kind)
-    with suppress(ValueError, SyntaxError, TypeError):
-        literal = ast.literal_eval(value)
-        if value in ("True", "False", "None") or type(literal) is type(default):
-            return literal
-    for number in int, float:
+    if (literal := _literal(value)) is not value:
+        return literal
+    for number in int, float:  # such as 007 and inf
         with suppress(ValueError):
             return number(value)
     return value

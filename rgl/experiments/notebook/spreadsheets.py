@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..workbench.latex import has_labels
 
+NUMBER = r"(?i)[+-]?([\d.]+(e[+-]?\d+)?|inf)"
+
 
 def as_csv(table: pd.DataFrame) -> bytes:
     table = _flat(table)
@@ -33,4 +35,4 @@ def _as_text(cell: Any) -> Any:
     if isinstance(cell, np.ndarray):  # whose own text is cut short
         return str(cell.tolist())
     is_formula = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
-    return f"'{cell}" if is_formula and not re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?", cell) else cell
+    return f"'{cell}" if is_formula and not re.fullmatch(NUMBER, cell) else cell

@@ -1,29 +1,20 @@
-"""Running notebooks through papermill."""
+"""What ``rgl reproduce`` is to run, and where each run goes."""
 
-import filecmp
-import glob
-import json
-import logging
+import hashlib
+import itertools
+import math
 import os
-import sys
-import tempfile
-from collections.abc import Sequence
-from contextlib import suppress
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 import yaml
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
 
 from ..._support.runtime.files import bundled, expanded
-from ..notebook.frame import SESSION
-from ..notebook.parameters import assignments, typed, unknown_parameter
-from ..notebook.showing import FOR_A_PAGE
-from .owners import numbered
+from ..notebook.parameters import assignments, unknown_parameter
 
 PARTS = {
     "The course": (
@@ -47,46 +38,56 @@ PAPER_JOBS = {  # and their notebooks
     "table5": "lyapunov",
     "report": "report",  # last, since it reads the rows of the others
 }
-SOCKET_PATH = 100  # bytes that every POSIX system allows
-
-
-class _ThisEnvironment(AsyncKernelManager):
-    """With no folders to search, Jupyter starts this Python and not a user's ``python3``."""
-
-    notebook: Path
-
-    def __init__(self, **options: Any) -> None:
-        if os.name == "posix":  # a socket in a private folder, in place of a TCP port
-            is_short = len(os.fsencode(tempfile.gettempdir())) + 25 < SOCKET_PATH
-            self._folder = tempfile.TemporaryDirectory(
-                prefix="rgl", dir=None if is_short else "/tmp"
-            )
-            options |= {"transport": "ipc", "ip": f"{self._folder.name}/kernel"}
-        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
-
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        """As in JupyterLab, the kernel knows its notebook, and finds the modules beside it."""
-        told = {FOR_A_PAGE: "1", SESSION: str(self.notebook)}
-        beside = f"__import__('sys').path.insert(0, {str(self.notebook.parent)!r})"
-        arguments = [*options.get("extra_arguments", []), f"--IPKernelApp.code_to_run={beside}"]
-        await super().start_kernel(
-            **options | {"env": os.environ | told, "extra_arguments": arguments}
-        )
-
-    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
-        """Jupyter's own begins with an interrupt, which an idle kernel complains of."""
-        self.shutting_down = True
-        await self.request_shutdown(restart)
-        await self.finish_shutdown(waittime=0 if now else None, restart=restart)
-        await self.cleanup_resources(restart)
+MOST_RUNS = 10_000  # of one command
+LONGEST_NAME = 100  # of a folder
+# A comma parts two values, unless it is in brackets or has a backslash before it.
+VALUE = r"(?:\[[^\[\]]*\]|\([^()]*\)|\\,|[^,\[\]])++"
 
 
 @dataclass(frozen=True)
 class Job:
+    """One run of a notebook. Its places are paths from the output folder."""
+
     name: str
     notebook: Path
-    folder: Path  # for its tables and figures
-    parameters: dict[str, Any] = field(default_factory=dict)
+    preset: dict[str, Any] = field(default_factory=dict)  # the parameters of the paper's scale
+    given: dict[str, str] = field(default_factory=dict)  # by -p
+    varied: dict[str, str] = field(default_factory=dict)  # by --vary
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.preset | self.given | self.varied
+
+    @property
+    def label(self) -> str:
+        return ", ".join([self.name, *(f"{name} = {x}" for name, x in self.varied.items())])
+
+    @property
+    def folder(self) -> Path:
+        """For its tables and figures."""
+        if self.varied:
+            return Path(folder_name(self.name, self.given | self.varied))
+        return Path(self.name if self.preset else "")
+
+    @property
+    def place(self) -> str:
+        """Of its executed notebook."""
+        return ((self.folder if self.varied else Path()) / f"{self.name}.ipynb").as_posix()
+
+    @property
+    def failed_place(self) -> str:
+        return f"failed/{self.folder if self.varied else self.name}/{self.name}.ipynb"
+
+
+def folder_name(notebook: str, parameters: Mapping[str, str]) -> str:
+    """Join the parameters. If a file system might spoil that name, end it in a hash."""
+    exact = "_".join([notebook, *(f"{name}={parameters[name]}" for name in sorted(parameters))])
+    is_plain = all(re.fullmatch(r"[a-z0-9.+-]*[a-z0-9]", value) for value in parameters.values())
+    if is_plain and len(exact) <= LONGEST_NAME:
+        return exact
+    without_paths = re.sub(r"(?<=[=\"',\[])(/|~|\w:\\)[^=,]*[/\\]", "", exact)
+    safe = re.sub(r"[^\w=.+-]+", "-", without_paths, flags=re.ASCII)[:LONGEST_NAME].rstrip("-")
+    return f"{safe}_{hashlib.sha256(os.fsencode(exact)).hexdigest()[:8]}"
 
 
 def _notebook(name: str) -> Path:
@@ -113,46 +114,53 @@ def _paper_jobs(names: Sequence[str], output: Path) -> list[Job]:
         if not wanted or wanted & {name, notebook}:
             parameters = yaml.safe_load(job_file(name).read_bytes()) or {}
             parameters["store"] = str(output / "rows")
-            jobs.append(Job(name, _notebook(notebook), output / name, parameters))
+            jobs.append(Job(name, _notebook(notebook), parameters))
     return jobs
 
 
-def plan(names: Sequence[str], overrides: dict[str, str], scale: str, output: Path) -> list[Job]:
-    """What to run. An override goes to every notebook that has it, and one must."""
+def plan(names: Sequence[str], given: dict[str, str], scale: str, output: Path) -> list[Job]:
+    """What to run. A `given` parameter goes to every notebook that has it, and one must."""
     if scale == "paper":
         jobs = _paper_jobs(names, output)
     else:
         paths = {path.resolve(): path for path in map(_notebook, names or NOTEBOOKS)}
-        jobs = [Job(path.stem, path, output) for path in paths.values()]
-    known: set[str] = set()
-    named: list[Job] = []
-    for job in jobs:
-        takes = declared(job.notebook)
-        given = {name: x for name, x in overrides.items() if name in takes}
-        free = (x for x in numbered(job.name) if x not in {"index", *(y.name for y in named)})
-        name = next(x for x in free if not _is_anothers(x, job.notebook, output))
-        named.append(replace(job, name=name, parameters=job.parameters | given))
-        known |= takes.keys()
-    if unknown := overrides.keys() - known:
+        jobs = [Job(path.stem, path) for path in paths.values()]
+    taken = ["index", *(job.name.lower() for job in jobs)]
+    if twice := [job for job in jobs if taken.count(job.name.lower()) > 1]:
+        raise ValueError(f"two pages would be called {twice[-1].name}: rename {twice[-1].notebook}")
+    takes = [declared(job.notebook).keys() for job in jobs]
+    if unknown := given.keys() - (known := set().union(*takes)):
         raise ValueError(unknown_parameter(unknown, known))
-    return named
+    return [
+        replace(job, given={name: x for name, x in given.items() if name in own})
+        for job, own in zip(jobs, takes, strict=True)
+    ]
 
 
-def _is_anothers(name: str, notebook: Path, output: Path) -> bool:
-    """Has a different notebook, which still exists, been run here under that name?"""
-    runs = (
-        output / f"{name}.ipynb",
-        *output.glob(f"{glob.escape(name)}_*/{glob.escape(name)}.ipynb"),
-    )
-    for path in runs:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            source = Path(json.loads(path.read_bytes())["metadata"]["papermill"]["input_path"])
-            is_shipped = (
-                notebook.parent == bundled("notebooks") and source.parent.name == "notebooks"
-            )
-            # Any copy of rgl ships the same notebooks.
-            return not (is_shipped or filecmp.cmp(source, notebook))
-    return False
+def batch(jobs: list[Job], varied: Iterable[Sequence[str]]) -> list[Job]:
+    """Each job for every combination of values, from pairs such as ("sizes", "[20],[20,50]")."""
+    values = _grid(varied)
+    if (count := len(jobs) * math.prod(map(len, values.values()))) > MOST_RUNS:
+        raise ValueError(f"--vary asks for {count:,} runs, and the limit is {MOST_RUNS:,}")
+    for known in (declared(job.notebook).keys() for job in jobs):
+        if unknown := values.keys() - known:
+            raise ValueError(unknown_parameter(unknown, known - {"output"}))
+    choices = [dict(zip(values, x, strict=True)) for x in itertools.product(*values.values())]
+    return [replace(job, varied=choice) for job in jobs for choice in choices]
+
+
+def _grid(varied: Iterable[Sequence[str]]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for name, text in varied:
+        if name in values:
+            raise ValueError(f"--vary {name} is given twice: put all its values in one list")
+        found = [value.strip().replace("\\,", ",") for value in re.findall(VALUE, text)]
+        if not re.fullmatch(f"{VALUE}(,{VALUE})*", text) or not all(found):
+            raise ValueError(f"--vary {name} needs values such as 1,2 or [1,2],[3], not {text!r}")
+        if len(set(found)) < len(found):
+            raise ValueError(f"--vary {name} has a value twice: {text}")
+        values[name] = found
+    return values
 
 
 def declared(notebook: Path) -> dict[str, Any]:
@@ -163,25 +171,3 @@ def declared(notebook: Path) -> dict[str, Any]:
         raise ValueError(f"{notebook} is not a notebook: {error}") from None
     tagged = (cell for cell in cells if "parameters" in cell.metadata.get("tags", []))
     return next((assignments(cell.source) for cell in tagged), {})
-
-
-def _literal(path: Path) -> str:
-    """papermill reads a path as a format string, and perhaps as a URL."""
-    return str(path.resolve()).replace("{", "{{").replace("}", "}}")
-
-
-def execute(job: Job, output: Path) -> Path:
-    """Run the job and return its executed notebook, which is written even if a cell fails."""
-    output.mkdir(parents=True, exist_ok=True)
-    target, defaults = output / f"{job.name}.ipynb", declared(job.notebook)
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # the caller reports a failure
-    papermill.execute_notebook(
-        _literal(job.notebook),
-        _literal(target),
-        {name: typed(value, defaults.get(name)) for name, value in job.parameters.items()},
-        kernel_name="python3",
-        language="python",
-        kernel_manager_class=type("Own", (_ThisEnvironment,), {"notebook": job.notebook.resolve()}),
-        progress_bar={"desc": job.name, "disable": not sys.stderr.isatty()},
-    )
-    return target

@@ -1,65 +1,52 @@
-"""Executed notebooks as a site that needs no network and no kernel.
-
-nbconvert renders the Markdown, latex2mathml the formulas, and Pygments the code.
-"""
+"""Executed notebooks as a site that needs no network and no kernel."""
 
 import re
-import secrets
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from html import escape, unescape
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
-from xml.etree.ElementTree import tostring
 
 import jinja2
 import nbformat
-from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
-from nbconvert.filters import markdown2html, strip_ansi
+from nbconvert.filters import strip_ansi
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from ..._support.runtime.files import visible
 from ..notebook.claims import FAILED_CLAIM
 from . import batches
-from .owners import Owner, everyones_files
+from .folder import Folder, Run
+from .markdown import html
+from .runner import PAPER_JOBS, PARTS
 
 # The index opens with the cells tagged "finding" in these notebooks.
 FINDINGS = ("report", "the_bound", "when_sketching_lies", "global_or_block", "sensitivity")
 STORED = ("report", "sensitivity")  # these show stored rows, and the others solve as they run
 WIDGET, WIDGETS = (f"application/vnd.jupyter.widget-{x}+json" for x in ("view", "state"))
-# nbconvert gives each heading an id and a link to itself. A page keeps the id.
-SELF_LINK = re.compile(r'<a class="anchor-link".*?</a>')
-# Code and an escaped dollar come first, since a dollar in them begins no formula.
-FORMULA = re.compile(
-    r"(`+).+?\1|\\\$|\$\$(?P<display>.+?)\$\$"
-    r"|\$(?P<inline>(?:[^$\n]|\n(?!\n))+)\$(?P<punctuation>[.,;:?]?)",
-    re.DOTALL,
-)
 
 
 @dataclass(frozen=True)
 class Page:
-    path: Path  # of the notebook
+    place: str  # of the executed notebook
+    run: Run
     cells: list[Any]
-    parameters: dict[str, Any]  # that papermill gave it
+    parameters: dict[str, Any]  # that it was given
     files: list[str]  # that its run left, from the notebook's folder
-    is_new: bool = True  # or an earlier run left it in the folder
+    is_new: bool = True  # or an earlier command left it in the folder
 
     @classmethod
-    def read(cls, path: Path, root: Path, is_new: bool = True) -> "Page":
-        notebook = nbformat.read(path, 4)
+    def read(cls, folder: Folder, place: str, is_new: bool = True) -> "Page":
+        notebook = nbformat.reads((folder.root / place).read_text("utf-8"), 4)
         parameters = notebook.metadata.get("papermill", {}).get("parameters", {})
-        files = sorted(x for x in Owner.of(root, path).files if x != path and x.is_file())
-        names = [x.relative_to(path.parent).as_posix() for x in [path, *files]]
+        files = [x for x in folder.owned(place) if x != place and (folder.root / x).is_file()]
+        names = [Path(x).relative_to(Path(place).parent).as_posix() for x in [place, *files]]
         widgets = notebook.metadata.get("widgets", {}).get(WIDGETS, {}).get("state", {})
         for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
             cell.outputs = [y for x in cell.outputs for y in _without_widgets(x, widgets)]
-        return cls(path, notebook.cells, parameters, names, is_new)
+        return cls(place, folder.runs[place], notebook.cells, parameters, names, is_new)
 
     def tagged(self, tag: str) -> list[Any]:
         return [cell for cell in self.cells if tag in cell.metadata.get("tags", [])]
@@ -78,7 +65,7 @@ class Page:
 
     @property
     def name(self) -> str:
-        return self.path.stem
+        return Path(self.place).stem
 
     @property
     def title(self) -> str:
@@ -86,8 +73,7 @@ class Page:
             c.source for c in self.cells if c.cell_type == "markdown" and c.source.startswith("# ")
         )
         title = next(headings, f"# {self.name}").splitlines()[0][2:]
-        # A notebook has several paper-scale jobs, each with a folder; and two may have one name.
-        is_one_of_many = self.path.with_suffix("").is_dir() or re.search(r"-\d+$", self.name)
+        is_one_of_many = self.name in PAPER_JOBS and self.name != PAPER_JOBS[self.name]
         return f"{self.name}: {title}" if is_one_of_many else title
 
     @property
@@ -138,87 +124,60 @@ def _without_widgets(output: Any, widgets: Mapping[str, Any]) -> list[Any]:
     return (view and inside(view["model_id"])) or [output]
 
 
-def _html(markdown: str) -> str:
-    """Formulas are set aside while the rest is rendered, so that nothing in them is Markdown."""
-    formulas: list[str] = []
-    mark = secrets.token_hex(8)  # which no text holds
-
-    def set_aside(match: re.Match[str]) -> str:
-        if match["display"]:
-            formulas.append(f'<span class="wide">{_mathml(match["display"], "block")}</span>')
-        elif match["inline"]:  # outside the formula, its full stop could begin the next line
-            stop = match["punctuation"] and rf"\text{{{match['punctuation']}}}"
-            formulas.append(_mathml(match["inline"] + stop, "inline"))
-        else:
-            return match[0]
-        return f"{mark}x{len(formulas) - 1}x"
-
-    html = SELF_LINK.sub("", markdown2html(FORMULA.sub(set_aside, markdown)))
-    html = re.sub(rf' id="[^"]*{mark}[^"]*"', "", html)  # which cannot hold a formula
-    return re.sub(rf"{mark}x(\d+)x", lambda found: formulas[int(found[1])], html)
+def page_of(place: str) -> str:
+    return place.removesuffix(".ipynb") + ".html"
 
 
-def _mathml(latex: str, display: str) -> str:
-    try:
-        formula = convert_to_element(latex, display=display)
-    except Exception:  # it has a class of its own for each fault
-        return f"<code>{escape(latex)}</code>"
-    for letter in formula.iter("mi"):
-        if "Α" <= unescape(letter.text or "") <= "Ω":  # Greek capitals are upright, as in TeX
-            letter.set("mathvariant", "normal")
-    text = tostring(formula, "unicode")
-    return re.sub(r"&amp;(#x[0-9A-Fa-f]+;)", r"&\1", text)
+def write_site(folder: Folder, new: Collection[str] = (), since: float = 0) -> None:
+    """Write the pages of the runs that are no part of a batch, and the index.
 
-
-def write_site(
-    folder: Path, finished: Iterable[Path], parts: Mapping[str, tuple[str, ...]]
-) -> None:
-    """Pages for the `finished` notebooks and for those of earlier runs, and the index."""
-    new = set(finished)
-    earlier = (
-        x for x in visible(folder, "*.ipynb") if Owner.of(folder, x.with_suffix(".html")).files
-    )
+    `new` are the places of this command's runs. The index lists the failures `since` that time.
+    """
     pages = {}
-    for path in sorted({*new, *earlier}):
+    for place in sorted(place for place in folder.runs if "/" not in place):
         with suppress(OSError, ValueError):  # an earlier run's notebook has been damaged
-            pages[path.stem] = Page.read(path, folder, path in new)
-    others = tuple(name for name in pages if not any(name in names for names in parts.values()))
+            pages[Path(place).stem] = Page.read(folder, place, place in new)
+    others = tuple(name for name in pages if not any(name in names for names in PARTS.values()))
     contents = {
         part: [pages[name] for name in names if name in pages]
-        for part, names in {**parts, "More": others}.items()
+        for part, names in {**PARTS, "More": others}.items()
     }
     order = [page for some in contents.values() for page in some]
     write = _writer(folder, pages, contents=contents, home="index.html")
     for before, page, after in zip([None, *order], order, [*order[1:], None], strict=False):
-        write(page.path, "page.html", page=page, before=before, after=after)
+        write(page_of(page.place), "page.html", page=page, before=before, after=after)
 
-    runs = [_entry(folder, name, record) for name, record in batches.records(folder).items()]
-    names = tuple(f"{run['notebook']}_" for run in runs)
-    listed = {name for page in order for name in page.files}
-    tables = [x.name for x in everyones_files(folder) if x.parent == folder and x.suffix == ".csv"]
-    tables = sorted(name for name in tables if name.startswith(names) and name not in listed)
-    findings = [pages[name] for name in FINDINGS if name in pages and pages[name].findings]
-    write(folder / "index", "index.html", findings=findings, runs=runs, tables=tables, pages=pages)
-
-
-def _entry(root: Path, folder: str, record: dict[str, Any]) -> dict[str, Any]:
-    """What the index shows of a run."""
-    name, figure = f"{folder}/{record['notebook']}", ""
-    with suppress(OSError, ValueError):
-        figure = "" if record["error"] else Page.read(root / f"{name}.ipynb", root).main_figure
-    link = f"{name}.html" if (root / f"{name}.html").exists() else f"{name}.ipynb"
-    return record | {"link": link, "figure": figure}
+    failed = {x: run for x, run in folder.runs.items() if run["error"] and run["ended"] >= since}
+    write(
+        "index.html",
+        "index.html",
+        pages=pages,
+        findings=[pages[name] for name in FINDINGS if name in pages and pages[name].findings],
+        batches={name: _entries(folder, runs) for name, runs in batches.batches(folder).items()},
+        tables=folder.owned(batches.GATHERED),
+        failures={page_of(place): run for place, run in failed.items()},
+    )
 
 
-def write_run(notebook: Path, root: Path, label: str) -> None:
+def _entries(folder: Folder, runs: dict[str, Run]) -> dict[str, Any]:
+    """What the index shows of a notebook's batches: the names of the numbers, and each run."""
+    entries = []
+    for place, run in runs.items():
+        entry = run | {"link": page_of(place), "numbers": batches.main_numbers(folder, place)}
+        with suppress(OSError, ValueError):
+            entry["figure"] = Page.read(folder, place).main_figure
+        entries.append(entry)
+    numbers = dict.fromkeys(name for entry in entries for name in entry["numbers"])
+    return {"labels": list(batches.labels(runs)), "numbers": list(numbers), "runs": entries}
+
+
+def write_run(folder: Folder, place: str) -> None:
     """The page of a run that has a folder of its own: one of a batch, or one that failed."""
-    if notebook.exists():
-        home = "../" * len(notebook.relative_to(root).parent.parts) + "index.html"
-        write = _writer(root, {}, contents={}, home=home)
-        write(notebook, "page.html", page=Page.read(notebook, root), label=label)
+    write = _writer(folder, {}, contents={}, home="../" * place.count("/") + "index.html")
+    write(page_of(place), "page.html", page=Page.read(folder, place), is_apart=True)
 
 
-def _writer(root: Path, pages: Mapping[str, Page], **shared: Any) -> Callable[..., None]:
+def _writer(folder: Folder, pages: Mapping[str, Page], **shared: Any) -> Callable[..., None]:
     """A function that fills a template. A link to a notebook leads to its page, if it has one."""
 
     def markdown(source: str, attachments: Any = None) -> Markup:
@@ -233,7 +192,7 @@ def _writer(root: Path, pages: Mapping[str, Page], **shared: Any) -> Callable[..
             source = re.sub(
                 f"attachment:({re.escape(name)}|{re.escape(quote(name))})", address, source
             )
-        return Markup(_html(source.replace("(attachment:", "(")))
+        return Markup(html(source.replace("(attachment:", "(")))
 
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or ""), autoescape=True, trim_blocks=True
@@ -245,9 +204,9 @@ def _writer(root: Path, pages: Mapping[str, Page], **shared: Any) -> Callable[..
     }
     templates.globals |= shared | {"colours": Markup(HtmlFormatter().get_style_defs(".highlight"))}
 
-    def write(beside: Path, template: str, **values: Any) -> None:
-        owner = Owner.of(root, path := beside.with_suffix(".html"))
-        if owner.may_write(path):  # or the user has edited it
-            owner.replace({path: templates.get_template(template).render(values).encode()})
+    def write(name: str, template: str, **values: Any) -> None:
+        if not folder.obstacle(name, [name]):  # or the user has edited it
+            page = templates.get_template(template).render(values)
+            folder.replace(name, {name: page.encode()}, None)
 
     return write

@@ -72,7 +72,7 @@ def record(stamps: Mapping[str, Any], modules: Iterable[str] | None = None) -> R
     """
     loaded = _loaded(len(sys.modules)) if modules is None else _distributions(modules)
     used = {"rgl": sources(), "libraries": dict(map(_distribution, loaded))}
-    used["files"] = dict(_file(path, was) for path, was in stamps.items() if _is_input(path))
+    used["files"] = dict(_file(path, was) for path, was in stamps.items() if is_input(path))
     return {"versions": versions(), "hardware": hardware(), "used": used}
 
 
@@ -154,7 +154,7 @@ def _installed(name: str) -> str | None:
     return None
 
 
-def _is_input(path: str) -> bool:
+def is_input(path: str) -> bool:
     """Is it the user's, and neither the system's nor a library's?"""
     absolute = Path(os.path.abspath(path))
     theirs = [libraries.PYTHONS, PACKAGE, user_cache(), os.environ.get("NUMBA_CACHE_DIR")]

@@ -28,6 +28,7 @@ from .reads import STORE
 FORMAT, VERSION = "rgl-row", 1
 PARTS = "parameters", "result", "hardware", "versions"
 HASH_DIGITS = 16
+MOVED_ASIDE = "RGL_MOVED_ASIDE"  # `rgl reproduce` names in it a run's output folder, and its place
 TRIED_AGAIN = "error", "not run", Status.OUT_OF_MEMORY.value
 BEFORE = ("problem", "method")  # the columns before the options, and those after them
 AFTER = (
@@ -63,7 +64,7 @@ class Store:
         """With "" for the folder, nothing is kept."""
         if folder and not isinstance(folder, str | os.PathLike):
             raise ValueError(f'store must be the path of a folder, such as "rows", not {folder!r}')
-        self.folder = expanded(folder) if folder else None
+        self.folder = _lasting(folder) if folder else None
         if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"store must be a folder, but {folder} is a file")
         self.paths: dict[str, list[Path]] = defaultdict(list)  # by the hash of their parameters
@@ -113,6 +114,16 @@ class Store:
         text = json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1, default=_plain)
         with atomic(path) as stream:
             stream.write(text.encode() + b"\n")
+
+
+def _lasting(folder: StrPath) -> Path:
+    """A store in the output of a run that is being made aside lies where that output will be."""
+    path = expanded(folder)
+    if moved := os.environ.get(MOVED_ASIDE):
+        aside, final = json.loads(moved)
+        if path.resolve().is_relative_to(os.path.realpath(aside)):
+            return final / path.resolve().relative_to(os.path.realpath(aside))
+    return path
 
 
 def _plain(value: Any) -> Any:
@@ -193,7 +204,7 @@ def stored_rows(folder: StrPath = "") -> pd.DataFrame:
     The rows of `compare` come back as it returned them. If they differ in their machine or in the
     software that made them, they also get the columns `processor`, `threads` and `software_mark`.
     """
-    folder = expanded(folder or bundled("data/rows"))
+    folder = _lasting(folder or bundled("data/rows"))
     if not folder.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no such folder of rows", str(folder))
     records = _without_retried(list(map(read_row, visible(folder, "*.json"))))

@@ -15,12 +15,14 @@ import pytest
 from helpers import ROOT, frame
 from hypothesis import given
 from hypothesis import strategies as st
-from papermill import PapermillExecutionError
+from sites import index, notebook, without_kernels
 
 import rgl
 from rgl.cli import main
 from rgl.experiments.notebook import parameters
-from rgl.experiments.site import batches, handouts, runner
+from rgl.experiments.notebook.spreadsheets import as_csv
+from rgl.experiments.site import handouts, runner
+from rgl.experiments.workbench import provenance
 
 PARAMETERS = 'a = 1\nsizes = [1]\npath = ""\noutput = "results"'
 BODY = """
@@ -36,23 +38,8 @@ nb.table("rows", table)
 def ran(tmp_path, monkeypatch):
     """A small notebook, whose cells run in this process. The list gets each run's parameters."""
     monkeypatch.chdir(tmp_path)
-    notebook = nbformat.read(ROOT / "notebooks/start_here.ipynb", 4)
-    notebook.cells = [notebook.cells[1], nbformat.v4.new_code_cell(BODY)]
-    notebook.cells[0].source = PARAMETERS
-    nbformat.write(notebook, "mine.ipynb")
-    calls = []
-
-    def execute(job, folder):
-        calls.append(job.parameters)
-        nbformat.write(notebook, folder / "mine.ipynb")
-        exec(PARAMETERS, namespace := {})
-        try:
-            exec(BODY, namespace | job.parameters)
-        except ZeroDivisionError as error:
-            raise PapermillExecutionError(1, 2, BODY, "ZeroDivisionError", str(error), []) from None
-
-    monkeypatch.setattr(runner, "execute", execute)
-    return calls
+    notebook("mine.ipynb", PARAMETERS, BODY)
+    return without_kernels(monkeypatch)
 
 
 def vary(*words):
@@ -71,43 +58,59 @@ def test_a_grid_is_gathered_and_every_run_is_linked(ran):
     assert list(table.sizes) == ["[3,4]", "[3,4]", "5"] * 2
     assert list(table.sizes_in_table) == ["3", "4", "5"] * 2
     assert (set(table.inverse), set(table.code)) == ({"-1.0", "2.0"}, {"007"})
-    pages, index = list(Path("results").glob("*/mine.html")), Path("results/index.html").read_text()
+    pages = list(Path("results").glob("*/mine.html"))
     assert len(pages) == 4
-    assert all(f'"{quote(page.parent.name)}/mine.html"' in index for page in pages)
-    assert '"mine_rows.csv"' in index
+    assert all(f'"{quote(page.parent.name)}/mine.html"' in index() for page in pages)
+    assert '"mine_rows.csv"' in index()
 
 
 def test_a_failure_is_named_and_the_others_go_on(ran, capsys):
     assert vary("--vary", "a", "0,2") == 1
     assert "1 of 2 runs failed: mine, a = 0" in capsys.readouterr().err
     assert list(gathered().a) == ["2"]
-    assert "failed: ZeroDivisionError" in Path("results/index.html").read_text()
+    assert "division by zero: ZeroDivisionError in cell 3" in index()
     assert vary("--vary", "a", "0,2,4") == 1
-    assert [call["a"] for call in ran] == ["0", "2", "0", "4"]
+    assert [call["a"] for call in ran] == [0, 2, 0, 4]
     assert list(gathered().a) == ["2", "4"]
 
 
-@pytest.mark.parametrize("change", ["nothing", "-p", "cell", "input", "table", "record"])
-def test_a_run_is_done_again_only_if_it_is_outdated(ran, change):
+@pytest.mark.parametrize("change", ["nothing", "cell", "input", "rgl", "gone", "emptied", "record"])
+def test_a_run_is_done_again_only_if_it_is_outdated(ran, change, monkeypatch):
     Path("input.txt").write_text("1")
     command = ["--vary", "a", "2", "-p", "path", "input.txt"]
     assert vary(*command) == 0
-    (notes := Path("results/mine_a=2/notes.txt")).write_text("mine")
+    (notes := (folder := Path("results/mine_a=2_path=input.txt")) / "notes.txt").write_text("mine")
     match change:
-        case "-p":
-            command += ["-p", "sizes", "7"]
         case "cell":
             Path("mine.ipynb").write_text(Path("mine.ipynb").read_text().replace("007", "008"))
         case "input":
             Path("input.txt").write_text("2")
-        case "table":
-            Path("results/mine_a=2/mine_rows.csv").unlink()
+        case "rgl":
+            monkeypatch.setattr(provenance, "PACKAGE", Path.cwd())
+        case "gone":
+            (folder / "mine_rows.csv").unlink()
+        case "emptied":
+            (folder / "mine_rows.csv").write_text("")
         case "record":
-            Path("results/mine_a=2/run.json").write_text("[")
+            (folder / "run.json").write_text("[")
     assert vary(*command) == 0
     assert len(ran) == (1 if change == "nothing" else 2)
     assert len(gathered()) == 1
     assert notes.exists()
+    assert json.loads((folder / "run.json").read_text())["versions"]["rgl"] == rgl.__version__
+
+
+def test_the_index_and_the_table_have_all_runs_in_order_with_their_numbers(ran):
+    assert vary("--vary", "a", "100,20,30") == vary("--vary", "a", "30") == 0
+    assert list(gathered().a) == ["20", "30", "100"]
+    cells = re.findall(r">(\d+)</a></td>\s*<td>1</td><td>(.*?)<", index())
+    assert cells == [("20", "0.05"), ("30", "0.0333"), ("100", "0.01")]
+    assert index().index('href="#Batches"') < index().index('id="Batches"')
+    assert "arxiv.org/abs/2602.14786" in index()
+
+
+def test_minus_infinity_is_a_number():
+    assert as_csv(pd.DataFrame({"x": ["-inf", "-info"]})).split() == [b"x", b"-inf", b"'-info"]
 
 
 def test_a_value_stays_text(ran):
@@ -128,6 +131,8 @@ def test_a_value_stays_text(ran):
         ("--vary sizes [1,2", "values such as"),
         ("--vary a 1,2 -p a 3", "both"),
         ("--vary output x,y", "--output"),
+        ("--vary a 1 --jobs 0", "at least 1"),
+        (" ".join(f"--vary {x} {','.join(map(str, range(99)))}" for x in "abc"), "the limit is"),
     ],
 )
 def test_a_bad_grid_is_refused_before_anything_runs(ran, capsys, words, said):
@@ -138,7 +143,7 @@ def test_a_bad_grid_is_refused_before_anything_runs(ran, capsys, words, said):
 
 @given(st.lists(st.text(min_size=1, max_size=150), min_size=2, max_size=5, unique=True))
 def test_each_value_gets_a_folder_of_its_own_on_any_file_system(values):
-    folders = [batches._folder_name("cavity", {"lid": x}) for x in [*values, "Up", "up", "up."]]
+    folders = [runner.folder_name("cavity", {"lid": x}) for x in [*values, "Up", "up", "up."]]
     assert len({name.lower() for name in folders}) == len({*values, "Up", "up", "up."})
     assert all(name.isascii() and len(name) < 120 and "/" not in name for name in folders)
 

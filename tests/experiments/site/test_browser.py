@@ -13,9 +13,9 @@ from pathlib import Path
 import psutil
 import pytest
 from helpers import ROOT
+from sites import write_site
 
 from rgl.cli import main
-from rgl.experiments.site import runner, website
 
 pytestmark = pytest.mark.browser
 BROWSER = os.environ.get("RGL_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
@@ -114,7 +114,7 @@ def test_nothing_on_the_site_is_cut_off(tmp_path, width, parts):
     from playwright.sync_api import sync_playwright
 
     copies = [shutil.copy(path, tmp_path) for path in ROOT.glob("notebooks/*.ipynb")]
-    website.write_site(tmp_path, map(Path, copies), runner.PARTS)
+    write_site(tmp_path, map(Path, copies))
     too_wide = "all => all.filter(x => x.scrollWidth > x.clientWidth + 1).map(x => x.textContent)"
     cut_off = {}
     with sync_playwright() as playwright:

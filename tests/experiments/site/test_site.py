@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from sites import write_site
 
+import rgl
 from rgl.cli import main
-from rgl.experiments.site import runner, website
+from rgl.experiments.site import runner
 
 
 @pytest.mark.slow
@@ -36,6 +38,8 @@ def test_reproduce_uses_this_python_whatever_kernel_is_registered(tmp_path, monk
     for name in "cavity.ipynb", "cavity.html", "cavity_bounds.png", "cavity_flow.png":
         assert (output / name).exists()
         assert name in (output / "index.html").read_text()
+    ending = (output / "cavity.html").read_text("utf-8").rpartition('"origin"')[2]
+    assert all(x in ending for x in (f"rgl {rgl.__version__}", "NumPy", "thread", "seed was 0"))
 
 
 @pytest.mark.slow
@@ -70,10 +74,12 @@ def test_the_site_keeps_text_as_text_and_typesets_formulas(tmp_path):
         nbformat.v4.new_markdown_cell(r"# <script>x</script>"),
         nbformat.v4.new_markdown_cell(r"$a < \Theta$, and [a page](absent.ipynb)"),
         nbformat.v4.new_markdown_cell("## Order $n$, and `$HOME` or `$PATH`"),
+        nbformat.v4.new_markdown_cell("~~~\n$1 or $2\n~~~\n\n    $3 or $4\n"),
+        nbformat.v4.new_markdown_cell("\\begin{align}a &= b \\\\ c &= d\\end{align}"),
         nbformat.v4.new_code_cell("path = '<i>'", outputs=[printed]),
     ]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), path := tmp_path / "a&b.ipynb")
-    website.write_site(tmp_path, [path], {})
+    write_site(tmp_path, [path])
     index, page = (
         (tmp_path / f"{name}.html").read_text(encoding="utf-8") for name in ("index", "a&b")
     )
@@ -81,7 +87,8 @@ def test_the_site_keeps_text_as_text_and_typesets_formulas(tmp_path):
     assert "a%26b.html" in index
     assert "<math" in page
     assert "<h2>Order <math" in page
-    assert "<code>$HOME</code>" in page
+    assert all(text in page for text in ("<code>$HOME</code>", "$1 or $2", "$3 or $4", "<mtable"))
+    assert "begin{" not in page
     assert not [text for text in ("<b>", "<i>", "absent", "https://") if text in page]
 
 
@@ -91,7 +98,7 @@ def test_the_site_folds_only_set_up_plotting_and_solutions(tmp_path):
         for tag in ("setup", "plot", "solution", "parameters", "finding")
     ]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), path := tmp_path / "page.ipynb")
-    website.write_site(tmp_path, [path], {})
+    write_site(tmp_path, [path])
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     unfolded = re.sub(r"(?s)<details.*?</details>", "", page)
     assert len(re.findall(r"\w+_code", page)) == 5
@@ -102,13 +109,13 @@ def test_a_page_may_show_empty_markdown(tmp_path):
     shown = [nbformat.v4.new_output("display_data", {"text/markdown": x}) for x in ("", "*then*")]
     cell = nbformat.v4.new_code_cell("said()", outputs=shown)
     nbformat.write(nbformat.v4.new_notebook(cells=[cell]), path := tmp_path / "some.ipynb")
-    website.write_site(tmp_path, [path], {})
+    write_site(tmp_path, [path])
     assert "<em>then</em>" in path.with_suffix(".html").read_text(encoding="utf-8")
 
 
 def test_the_index_says_which_numbers_are_stored(tmp_path):
     def origins(*new):
-        website.write_site(tmp_path, [tmp_path / f"{name}.ipynb" for name in new], {})
+        write_site(tmp_path, [tmp_path / f"{name}.ipynb" for name in new])
         return re.findall(r'"origin">(.*?)<', (tmp_path / "index.html").read_text(encoding="utf-8"))
 
     finding = nbformat.v4.new_markdown_cell("found", metadata={"tags": ["finding"]})
@@ -126,9 +133,12 @@ def test_the_index_says_which_numbers_are_stored(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_a_killed_kernel_is_one_line_even_with_a_long_temporary_folder(tmp_path):
+@pytest.mark.parametrize(
+    ("code", "cause"), [("os.kill(os.getpid(), 9)", "lack of memory"), ("os._exit(3)", "status 3")]
+)
+def test_a_dead_kernel_is_one_line_even_with_a_long_temporary_folder(code, cause, tmp_path):
     (long := tmp_path / ("x" * 120)).mkdir()
-    cell = nbformat.v4.new_code_cell("import os; os.kill(os.getpid(), 9)")
+    cell = nbformat.v4.new_code_cell(f"import os; {code}")
     notebook = nbformat.read(ROOT / "notebooks/start_here.ipynb", 4)
     notebook.cells = [notebook.cells[1], cell]
     nbformat.write(notebook, tmp_path / "killed.ipynb")
@@ -142,7 +152,7 @@ def test_a_killed_kernel_is_one_line_even_with_a_long_temporary_folder(tmp_path)
     )
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
-    assert "lack of memory" in done.stderr.splitlines()[-1]
+    assert cause in done.stderr.splitlines()[-1]
 
 
 def test_the_paper_scale_covers_the_papers_rows(tmp_path):
@@ -165,7 +175,7 @@ def test_the_paper_scale_covers_the_papers_rows(tmp_path):
 def test_the_index_opens_with_the_verdict_and_the_reports_contents_lead_somewhere(tmp_path):
     names = "report", "cavity", "start_here"
     copies = [Path(shutil.copy(ROOT / f"notebooks/{name}.ipynb", tmp_path)) for name in names]
-    website.write_site(tmp_path, copies, runner.PARTS)
+    write_site(tmp_path, copies)
     index, report = ((tmp_path / f"{x}.html").read_text("utf-8") for x in ("index", "report"))
     before = index.partition("<main>")[2].partition("reproduces in part")[0]
     assert before.count("<h2") == 1

@@ -17,7 +17,6 @@ import rgl
 from rgl import experiments
 from rgl.experiments import compare, stored_rows
 from rgl.experiments.paper import draws, survey
-from rgl.experiments.site import forecast, runner
 from rgl.experiments.workbench import identity, loop
 
 SYSTEM = problem(200)
@@ -140,10 +139,3 @@ def test_our_committed_rows_are_found(monkeypatch):
     assert rows.iterations[0] == 499
     assert len(draws.sweep(ROOT / "data/draws", (4,))) == 61
     assert len(survey.sweep(ROOT / "data/sensitivity")) == len(survey.ours())
-
-
-def test_the_forecast_scales_our_timings(tmp_path, monkeypatch):
-    monkeypatch.setattr(forecast, "_slowness", lambda: 2.0)
-    jobs = runner.plan([], {}, "paper", tmp_path)
-    assert forecast.MINUTES.keys() == {job.name for job in jobs} - {"report"}
-    assert forecast.minutes(runner.plan(["table4", "report"], {}, "paper", tmp_path)) == 8

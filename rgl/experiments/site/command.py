@@ -1,0 +1,67 @@
+"""One ``rgl reproduce``: its runs, so many at once, and then the site."""
+
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from ..workbench.provenance import Present
+from . import batches, website
+from .attempts import Attempts, Failure
+from .folder import InTheWay, opened
+from .runner import Job
+
+
+def reproduce(
+    jobs: list[Job], root: Path, at_once: int, one_line: Callable[[str], str]
+) -> dict[str, Failure]:
+    """Return the failures by their labels. A batch goes on after one, and other commands end."""
+    attempts, start = Attempts(root, min(at_once, len(jobs))), time.time()
+    is_batch, present = bool(jobs[0].varied), Present(attempts.machine)
+    with opened(root) as folder:
+        reasons = [attempts.why_again(job, folder, present) for job in jobs]
+        for job in [] if is_batch else jobs:
+            attempts.check(job, folder)
+        if obstacle := folder.obstacle("index.html", ["index.html"]):
+            raise obstacle
+    failures: dict[str, Failure] = {}
+    finished: list[str] = []
+
+    def run(number: int) -> None:
+        job, reason, began = jobs[number], reasons[number], time.perf_counter()
+        if attempts.is_stopped or (failures and not is_batch):
+            return
+        heading = one_line(f"[{number + 1}/{len(jobs)}] {job.label}")
+        if reason is None:
+            print(f"{heading}: done before", flush=True)
+            return
+        print(f"{heading}: again, since {reason}" if reason else heading, flush=True)
+        try:
+            with opened(root) as folder:
+                attempts.check(job, folder)
+            failure = attempts.run(job, number)
+        except InTheWay as obstacle:
+            failure = Failure(str(obstacle), is_bad_input=True)
+        if failure is not None:
+            failures[job.label] = failure
+            print(one_line(f"rgl: {job.label}: {failure.cause}"), file=sys.stderr)
+        elif not attempts.is_stopped:
+            finished.append(job.place)
+            print(f"{heading}: done in {time.perf_counter() - began:.0f} s", flush=True)
+
+    # The report at the paper's scale reads the rows of the other jobs, and so waits for them.
+    waits = [bool(job.preset) and job.name == "report" for job in jobs]
+    threads = ThreadPoolExecutor(at_once)
+    try:
+        for turn in False, True:
+            list(threads.map(run, [k for k, is_last in enumerate(waits) if is_last == turn]))
+    finally:
+        attempts.stop()
+        threads.shutdown(cancel_futures=True)
+        with opened(root) as folder:
+            gathered = batches.gather(folder)
+            website.write_site(folder, finished, since=start)
+        for name in gathered if is_batch else ():
+            print(f"Gathered {root / name}")
+    return failures
