@@ -3,6 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - charset-normalizer>=3.3
   - cloudpickle>=3.0
   - filelock>=3.13
   - h5py>=3.11

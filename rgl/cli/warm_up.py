@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from .. import bounds, problems
 from .._support import checks
-from .._support.kernels import automaton, cache, graphs, private
+from .._support.kernels import cache, graphs, private
 from .._support.runtime import diagnostics
 from ..extras import multifrontal, preconditioners
 from ..extras.automatic import Solver, solve
@@ -63,7 +63,6 @@ def _equations(unit: complex) -> None:
     solve_lyapunov_factored(-A, B, rng=0)
     solve_lyapunov_low_rank(-A, B)
     bounds.residual_bounds(A, B, 3)
-    automaton.accepts(np.zeros((256, 256), np.uint8), b"\n", 0)  # for large files
 
 
 def _iterations(unit: complex) -> None:

@@ -138,34 +138,38 @@ def test_a_terminal_gets_a_progress_bar():
 
 def test_the_command_says_what_it_read(capsys):
     arguments = ["solve", str(DATA / "awkward/upper_triangle_only.sti"), "--random-rhs", "1"]
-    assert main(arguments) == 0
-    assert (
-        "table, 3 x 3, 5 nonzeros; triplets counted from 1; A is upper" in capsys.readouterr().out
-    )
-    assert main([*arguments, "--json"]) == 0
+    assert main(arguments) == 2
+    assert "--a-symmetric yes" in capsys.readouterr().err
+    assert main([*arguments, "--a-symmetric", "yes"]) == 0
+    assert "table, 3 x 3, 7 nonzeros; triplets counted from 1" in capsys.readouterr().out
+    assert main([*arguments, "--a-symmetric", "no", "--json"]) == 0
     summary = json.loads(capsys.readouterr().out)
-    assert "symmetric" in summary["inputs"]["A"]["assumed"][-1]
+    assert summary["inputs"]["A"]["assumed"] == ["triplets counted from 1"]
     assert summary["error_estimate"] < 1e-14
 
 
-def test_a_doubt_about_a_table_is_printed_and_a_flag_settles_it(capsys):
+def test_an_ambiguous_table_is_refused_and_a_flag_settles_it(capsys):
     A, B = (str(DATA / "awkward" / name) for name in ("header_j_k.csv", "first_column_counts.csv"))
-    assert main(["solve", A, B, "--json"]) == 0
-    out, err = capsys.readouterr()
-    described = json.loads(out)["inputs"]
-    assert (described["A"]["warnings"], described["B"]["shape"]) == ([], [3, 2])
-    assert "--b-index yes" in described["B"]["warnings"][0]
-    assert err == f"rgl: warning: {B}: {described['B']['warnings'][0]}\n"
+    files = [A, B, "--a-symmetric", "no", "--json"]
+    assert main(["solve", *files]) == 2
+    assert "--b-index yes for 3 x 1" in capsys.readouterr().err
     for command in "solve", "lyapunov":
-        assert main([command, A, B, "--json", "--b-index", "yes", "--a-layout", "triplets"]) == 0
+        assert main([command, *files, "--b-index", "yes", "--a-layout", "triplets"]) == 0
         out, err = capsys.readouterr()
         assert (json.loads(out)["inputs"]["B"]["shape"], err) == ([3, 1], "")
-    assert main(["lyapunov", A, B, "--mass", A, "--mass-layout", "dense"]) == 2
+    assert main(["lyapunov", *files, "--mass", A, "--mass-layout", "dense"]) == 2
+
+
+def test_an_input_is_not_overwritten_under_another_name(tmp_path, capsys):
+    np.save(A := tmp_path / "A.npy", np.eye(2))
+    (other := tmp_path / "b.npy").hardlink_to(A)
+    assert main(["solve", str(A), "--random-rhs", "1", "-o", str(other)]) == 2
+    assert "it is an input" in capsys.readouterr().err
 
 
 def test_a_huge_empty_matrix_is_refused(tmp_path, capsys):
     (path := tmp_path / "empty.txt").write_text("1 1 2.5\n5000000 5000000 1.5\n")
-    assert main(["solve", str(path), "--random-rhs", "1"]) == 2
+    assert main(["solve", str(path), "--random-rhs", "1", "--a-layout", "triplets"]) == 2
     assert "2 nonzeros in 5000000 rows" in capsys.readouterr().err
 
 

@@ -3,7 +3,7 @@
 The kernels check nothing: callers pass C-contiguous blocks of one dtype. Work is
 cut up by its size alone, so results do not depend on the number of threads.
 
-The extras import `automaton`, `blas`, `factors`, `graphs` and `signals` themselves, so that the
+The extras import `blas`, `factors`, `graphs` and `signals` themselves, so that the
 paper's part does not load them.
 """
 

@@ -51,6 +51,8 @@ BOOKKEEPING = {"_abc_impl"} | {
 
 def digest(*values: Any) -> str:
     """The same in every process, for the same data, code and captured values."""
+    if all(type(value) in (str, float, type(None)) for value in values):  # as in each row's key
+        return hashlib.sha256(repr(values).encode()).hexdigest()[:20]
     return Identity(values).digest
 
 

@@ -22,29 +22,32 @@ def is_library(namespace: Mapping[str, Any]) -> bool:
         return top == "rgl" and name not in TO_BE_CHANGED
     if file is None and top != name and top in sys.modules:  # a part of a package
         return is_library(vars(sys.modules[top]))
-    is_pythons = file is None or Path(file).is_relative_to(PYTHONS) or not file.endswith(".py")
+    is_pythons = file is None or file.startswith(str(PYTHONS)) or not file.endswith(".py")
     return (is_pythons and top in sys.stdlib_module_names) or bool(file and owners(file))
 
 
-@lru_cache(10_000)
 def owners(file: str) -> list[Path]:
     """The metadata folders of the distributions that have this file's package."""
-    path = Path(file).absolute()
-    for folder in (x for x in path.parents if str(x) in map(os.path.abspath, sys.path)):
-        if found := packages(folder).get(_package(path.relative_to(folder).parts[0])):
-            return found
+    path = os.path.abspath(file)
+    for folder in _search_path(tuple(sys.path), os.getcwd()):
+        if path.startswith(folder):
+            top = path.removeprefix(folder).partition(os.sep)[0]
+            if found := _packages(folder, os.stat(folder).st_mtime_ns).get(_package(top)):
+                return found
     return []
 
 
-def packages(folder: Path) -> dict[str, list[Path]]:
-    """The top-level packages that were installed in a folder, each with its metadata folders."""
-    return _packages(folder, folder.stat().st_mtime_ns) if folder.is_dir() else {}
+@lru_cache(1)
+def _search_path(entries: tuple[str, ...], working_folder: str) -> list[str]:
+    folders = (os.path.abspath(os.path.join(working_folder, entry)) for entry in entries)
+    return [os.path.join(folder, "") for folder in folders if os.path.isdir(folder)]
 
 
 @lru_cache(100)
-def _packages(folder: Path, modified: int) -> dict[str, list[Path]]:
+def _packages(folder: str, modified: int) -> dict[str, list[Path]]:
+    """The top-level packages that were installed in a folder, each with its metadata folders."""
     found = defaultdict(list)
-    for metadata in folder.glob("*-info"):
+    for metadata in Path(folder).glob("*-info"):
         read = PathDistribution(metadata).read_text
         if read("SOURCES.txt") is None:  # which marks a project's own source tree
             lines = (read("RECORD") or read("top_level.txt") or "").splitlines()  # as on Debian

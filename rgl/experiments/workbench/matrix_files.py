@@ -14,7 +14,7 @@ from ..._support.runtime.diagnostics import warn
 from ..._support.runtime.files import visible
 from ...extras.io import read_matrix
 from ...extras.io.read import names_in
-from ...extras.io.variable import ReadingWarning, Role, doubt_about_half
+from ...extras.io.variable import Role
 
 COLUMNS = 8  # of the random B that a matrix gets, unless the grid has `s`
 Builder = Callable[..., tuple[Any, np.ndarray]]
@@ -25,10 +25,7 @@ def with_random_B(A: Any, rng: np.random.Generator, s: int = COLUMNS) -> tuple[A
 
 
 def _matrix(path: Path, name: str | None = None) -> Any:
-    A = read_matrix(path, name, square=True)
-    if doubt := doubt_about_half(A):
-        warn(ReadingWarning(f"{path}: {doubt}"))
-    return A
+    return read_matrix(path, name, square=True)
 
 
 def from_pair(

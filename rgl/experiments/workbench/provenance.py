@@ -71,7 +71,7 @@ def record(stamps: Mapping[str, Any], modules: Iterable[str] | None = None) -> R
     `stamps` are those of `Reads`. By default the modules are this process's.
     """
     loaded = _loaded(len(sys.modules)) if modules is None else _distributions(modules)
-    used = {"rgl": sources(), "libraries": dict(map(_distribution, loaded))}
+    used: Record = {"rgl": sources(), "libraries": loaded}
     used["files"] = dict(_file(path, was) for path, was in stamps.items() if is_input(path))
     return {"versions": versions(), "hardware": hardware(), "used": used}
 
@@ -82,7 +82,8 @@ class Present:
     def __init__(self, machine: Mapping[str, Any] | None = None) -> None:
         self.machine = machine or hardware()
         self._contents, self._installed = cache(_contents), cache(_installed)
-        sources.cache_clear()  # they are read once for each call, and not for each row
+        for reading in sources, _loaded:  # these are read once for each call, not for each row
+            reading.cache_clear()
 
     def change(self, record: Record) -> str:
         """Name the first thing that is not as the record has it. Empty if there is none."""
@@ -123,26 +124,23 @@ def sources() -> str:
 
 
 @lru_cache(1)
-def _loaded(count: int) -> list[Path]:
+def _loaded(count: int) -> dict[str, str]:
     """The distributions of this process. They are sought anew if its `count` of modules grows."""
     tops = [module for name, module in list(sys.modules.items()) if name.count(".") < 2]
     return _distributions(getattr(module, "__dict__", {}).get("__file__") for module in tops)
 
 
-def _distributions(files: Iterable[Any]) -> list[Path]:
+def _distributions(files: Iterable[Any]) -> dict[str, str]:
     theirs = (x for x in files if isinstance(x, str) and not x.startswith(f"{PACKAGE}{os.sep}"))
-    return sorted({metadata for file in theirs for metadata in libraries.owners(file)})
+    found = {metadata for file in theirs for metadata in libraries.owners(file)}
+    return dict(map(_distribution, sorted(found)))
 
 
 def _distribution(metadata: Path) -> tuple[str, str]:
     """Its name and version, as in ``numpy-2.4.6``, and a hash of the list of its files."""
     listing = metadata / "RECORD"
-    return metadata.stem, _listed(listing, repr(stamp(str(listing))))
-
-
-@lru_cache(1000)
-def _listed(listing: Path, stamp: str) -> str:
-    return _as_loaded(file_hash(listing)[:DIGITS], [listing]) if listing.exists() else ""
+    state = _as_loaded(file_hash(listing)[:DIGITS], [listing]) if listing.exists() else ""
+    return metadata.stem, state
 
 
 def _installed(name: str) -> str | None:

@@ -31,11 +31,6 @@ def is_integer(cell: str) -> bool:
     return bool(re.fullmatch(r"-?\d{1,100}", cell))
 
 
-def is_padded(cell: str) -> bool:
-    """Is it spelt by a writer that gives every number a point, as in 2.0, 0.50 or 2.5e+00?"""
-    return bool(re.search(r"\.(\d*0)?$|[eE][+-]0[0-3]$", cell))
-
-
 def is_number(cell: str) -> bool:
     return number(cell.replace(",", ".")) is not None
 

@@ -72,9 +72,7 @@ def variables(stream: BinaryIO, role: Role) -> tuple[str, Variables]:
     foreign.refuse(head, foreign.BINARY)
     if matlab.is_version_5(head) or matlab.is_version_4(head):
         return "MAT", matlab.read(stream)
-    if (encoding := text.encoding_of(head)) is None:
-        raise ValueError("it is truncated, or in no known format")
-    data = text.decode(_whole(stream), encoding)
+    data = text.decode(_whole(stream))
     if banner := matrix_market.banner(data):
         return "Matrix Market", matrix_market.read(data, banner)
     top = data[:4096].decode(errors="replace").split("\n")[:12]

@@ -16,7 +16,6 @@ class Top:
     length: int  # in lines
     names: list[str]  # of the columns; the corner may be missing
     sizes: tuple[int, ...]  # a line of integers that is not a row
-    has_text: bool
     has_header: bool
 
 
@@ -30,15 +29,15 @@ def top_of(rows: Rows, comment: list[str], role: Role) -> Top:
     are_integers = all(map(is_integer, first))
     is_header = bool(role.header) and not names
     if not (is_header or (are_integers and len(first) != width)):
-        return Top(length, names, (), length > 0, bool(names))
+        return Top(length, names, (), bool(names))
 
     if length + 1 == len(rows):
         raise ValueError("it has a header, and no row of numbers")
     column = [row[0] for row in rows[length + 1 :]]
     lacks_corner = len(first) == width - 1 and len(set(column)) == len(column)
     if not are_integers or (count_up(first, 0) and (is_header or lacks_corner)):
-        return Top(length + 1, first, (), length > 0, True)
-    return Top(length + 1, names, tuple(map(int, first)), length > 0, is_header or bool(names))
+        return Top(length + 1, first, (), True)
+    return Top(length + 1, names, tuple(map(int, first)), is_header or bool(names))
 
 
 def _text_lines(rows: Rows, role: Role) -> tuple[int, list[str]]:
@@ -114,4 +113,4 @@ def may_be_a_row(last: list[str], first: list[str]) -> bool:
     """Could the `last` line of the top be data instead, to judge by it and the `first` row?"""
     has_number = len(first) == 1 and bool(re.search(r"\d[.,]\d", " ".join(last)))  # about 1.5
     has_label = is_word(last[0]) and is_word(first[0]) and _is_numbered(last)  # x 0 1
-    return has_number or has_label or (len(last) == len(first) and _are_dashes(last))
+    return has_number or has_label or (len(last) == len(first) == 1 and _are_dashes(last))

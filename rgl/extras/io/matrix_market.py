@@ -7,22 +7,22 @@ are read wrongly without a word. It gets a large file only once every line is kn
 import io
 import re
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from ..._support.kernels.automaton import accepts
+from ..._support.kernels.threads import each
 from . import text
 from .text import Line, expect, paired
 from .variable import Variable, Variables, check_size, from_triplets, mirrored
 
 WIDTHS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
-LARGE = 2**22  # bytes
+LARGE, PIECE = 2**22, 2**18  # bytes
 COMMENTS = re.compile(rb"(?:\s++|%.*+)*+")
 BANNER = re.compile(
     rb"""^[ \t]*+(?:
@@ -90,7 +90,7 @@ def _header(top: Line) -> Header:
     words = top.text.lower().partition("market")[2].split()
     if len(words) == 3 and words[0] == "vector":
         words.append("general")
-    match words:
+    match words[:4]:  # a remark may follow
         case ["matrix" | "vector" as kind, "coordinate" | "array" as layout, field, symmetry] if (
             field in WIDTHS and symmetry in SYMMETRIES and (layout, field) != ("array", "pattern")
         ):
@@ -101,9 +101,7 @@ def _header(top: Line) -> Header:
 def _entries(data: bytes, first: Line, indices: int, field: str) -> tuple[np.ndarray, np.ndarray]:
     """The columns of so many `indices`, and the values."""
     width = indices + WIDTHS[field]
-    table = text.parse(
-        data, first, width, text.loadtxt, partial(_fields, width), COMMENTS, len(data)
-    )
+    table = text.parse(data, first, width, text.loadtxt, partial(_fields, width), COMMENTS)
     if field == "pattern":
         return table, np.ones(len(table))
     values = paired(table[:, -2:])[:, 0] if field == "complex" else table[:, -1]
@@ -114,13 +112,10 @@ def _sparse_vector(indices: np.ndarray, values: np.ndarray, m: int, count: list[
     """Its size line is `m entries`; or `m` or `m 1`, above all m entries."""
     if count and (count, len(values)) != ([1], m):
         expect(len(values), count[0])
-    column = Variable.of(from_triplets(indices[:, 0], np.ones(len(values)), values, (m, 1)))
-    if count or len(values) == m:
-        return column
-    doubt = f"it has {len(values)} entries for a vector of {m}, and may be cut short"
-    return replace(
-        column, warnings=(f"{doubt}; a size line of '{m} {len(values)}' would settle it",)
-    )
+    if not count and len(values) != m:
+        doubt = f"it has {len(values)} entries for a vector of {m}, and may be cut short"
+        raise ValueError(f"{doubt}; if it is not, make its size line '{m} {len(values)}'")
+    return Variable.of(from_triplets(indices[:, 0], np.ones(len(values)), values, (m, 1)))
 
 
 def _fields(width: int, line: Line) -> list[float] | None:
@@ -149,7 +144,7 @@ def _dense(values: np.ndarray, m: int, n: int, symmetry: str) -> np.ndarray:
 
 
 def _by_scipy(data: bytes, start: int, layout: str, reals: int, sizes: list[str]) -> Any:
-    if accepts(_grammar(2 * (layout == "coordinate"), reals), data, start):
+    if _is_plain(data, start, 2 * (layout == "coordinate"), reals):
         field = "complex" if reals == 2 else "real"
         head = f"%%MatrixMarket matrix {layout} {field} general\n{' '.join(sizes)}\n"
         with suppress(ValueError, OverflowError):  # our own reader then says what is wrong
@@ -159,27 +154,22 @@ def _by_scipy(data: bytes, start: int, layout: str, reals: int, sizes: list[str]
     return None
 
 
-def _grammar(integers: int, reals: int) -> np.ndarray:
-    """An automaton for lines of so many integers and then reals. State 255 is failure."""
-    digit, blank, fields = "0123456789", " \t", integers + reals
-    moves = np.full((256, 256), 255, np.uint8)
+def _is_plain(data: bytes, start: int, integers: int, reals: int) -> bool:
+    """Is each line from `start` on so many integers and reals, spelt as SciPy expects them?
 
-    def move(sources: list[int], characters: str, target: int) -> None:
-        moves[np.ix_(sources, list(characters.encode()))] = target
+    With each run of digits or blanks squeezed into one, a file has only a few different lines.
+    """
 
-    for k in range(fields):
-        before, sign, whole, point, fraction, e, e_sign, exponent, after = range(8 * k, 8 * k + 9)
-        move([before], blank, before)
-        move([before, sign, whole], digit, whole)
-        if k >= integers:
-            move([before], "-", sign)
-            move([before, sign], ".", point)
-            move([whole], ".", fraction)
-            move([point, fraction], digit, fraction)
-            move([whole, fraction], "eE", e)
-            move([e], "+-", e_sign)
-            move([e, e_sign, exponent], digit, exponent)
-        move([whole, fraction, exponent], blank, after)
-    move([after], blank, after)
-    move([0, whole, fraction, exponent, after], "\n", 0)
-    return moves
+    def patterns(piece: slice) -> set[bytes]:
+        codes = np.frombuffer(data, np.uint8)[piece]
+        codes = codes - (codes - 48) * (codes - 48 < 10)  # every digit becomes 0
+        is_kept = np.r_[True, (codes[1:] != codes[:-1]) | ((codes[1:] != 48) & (codes[1:] != 32))]
+        return set(codes.compress(is_kept).tobytes().split(b"\n"))
+
+    ends = [start]
+    while ends[-1] < len(data):
+        ends.append(data.find(b"\n", ends[-1] + PIECE) + 1 or len(data))
+    real = rb"-?(0\.?0?|\.0)([eE][+-]?0)?"
+    line = re.compile(rb"\s*(%b\s*)?" % rb"\s+".join([b"0"] * integers + [real] * reals))
+    found = each(patterns, [(slice(a, b),) for a, b in pairwise(ends)])
+    return all(map(line.fullmatch, set().union(*found)))

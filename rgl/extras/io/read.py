@@ -34,6 +34,7 @@ def read_matrix(
     layout: str | None = None,
     header: bool | None = None,
     index: bool | None = None,
+    symmetric: bool | None = None,
 ) -> np.ndarray | sp.csr_array:
     """Read a matrix, as a CSR array or an ndarray of float64 or complex128.
 
@@ -42,12 +43,14 @@ def read_matrix(
 
     The other options are for a table of text. `layout` is "dense", or "triplets" for lines of row,
     column and value. `header` and `index` say whether the first line and the first column are
-    labels. Where they are left out and the text leaves a doubt, there is a `ReadingWarning`.
+    labels. `symmetric` says whether it holds one triangle of a symmetric matrix. A table that can
+    be read in several ways is refused, with the options that choose.
 
     A file that cannot be read raises a one-line ValueError that names it, and one that cannot be
     opened an OSError.
     """
-    return _spoken(read_described(path, name, Role(square, rows, layout, header, index)), path)
+    role = Role(square, rows, layout, header, index, symmetric)
+    return _spoken(read_described(path, name, role), path)
 
 
 def load_ifiss(path: StrPath) -> sp.csr_array:
@@ -64,8 +67,8 @@ def load_ifiss(path: StrPath) -> sp.csr_array:
 
 def read_described(path: StrPath, name: str | None, role: Role) -> Described:
     with _opened(path, role) as (form, found):
-        if form != "table" and (role.layout or role.header or role.index):
-            raise ValueError(f"its format is {form}, and layout, header and index are for tables")
+        if form != "table" and (role.layout or role.header or role.index or role.symmetric):
+            raise ValueError(f"its format is {form}, and these options are for tables")
         chosen = _choose(found, role) if name is None else name
         described = _load(form, found, chosen, role)
     if name is None and len(found) > 1:
@@ -109,7 +112,8 @@ def _choose(found: Variables, role: Role) -> str:
     if len(found) == 1:
         return next(iter(found))
     fitting = {name: v for name, v in found.items() if role.admits(v.shape)}
-    fitting = {name: v for name, v in fitting.items() if math.prod(v.shape) > 1} or fitting
+    if role.rows != 1 and any(math.prod(v.shape) > 1 for v in found.values()):
+        fitting = {name: v for name, v in fitting.items() if math.prod(v.shape) > 1}
     wanted = "B" if role.rows is not None and not role.square else "A"
     fitting = {name: v for name, v in fitting.items() if v.usually == wanted} or fitting
     if all(name.startswith("Problem.") for name in fitting):  # SuiteSparse

@@ -15,8 +15,7 @@ from .variable import Role
 
 SAMPLE = 200  # lines that settle the layout
 _COMMENT = rb"(?:%|```|sep=.$|#(?![A-Z/0]+[!?A])).*+"  # but #N/A is a spreadsheet's missing value
-COMMENTS = re.compile(rb"(?m)(?:\s++|%b)*+" % _COMMENT)
-# These hold no cell either. A lone pair of quotes does: it is how one empty cell is written.
+# Comments and empty rows. A lone pair of quotes is no empty row, but one empty cell.
 FILLER = re.compile(rb"""(?m)(?:\s++|%b|(?!""$)[ \t,;|"']++$)*+""" % _COMMENT)
 
 
@@ -28,12 +27,9 @@ class Table:
     names: list[str]  # of the columns, from a header
     sizes: tuple[int, ...]  # a line of integers above the rows, which is none of them
     comment: list[str]  # the words of the last comment above the rows
-    has_title: bool  # which has been set aside
-    has_header: bool  # likewise
+    has_header: bool  # which has been set aside
     has_index: bool
-    has_blanks: bool  # between its cells, and no other delimiter
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
 
     @property
     def sizes_in_comment(self) -> tuple[int, ...]:
@@ -46,6 +42,8 @@ def read(data: bytes, role: Role) -> Table:
     sample = list(islice(text.lines(data, skip=FILLER), SAMPLE))
     if not sample:
         raise ValueError("it holds no numbers")
+    if re.fullmatch(r"\s*(array\()?\[*[-+\d.\s,ej]+\]+[,)]?\s*", sample[-1].text):
+        raise ValueError("it has brackets, as NumPy prints an array: save it by np.savetxt instead")
     delimiter = cells.delimiter(sample)
     split = [cells.split(line.text, delimiter) for line in sample]
     empty = min(next((k for k, cell in enumerate(row) if cell), 0) for row in split)
@@ -75,11 +73,10 @@ def read(data: bytes, role: Role) -> Table:
     notes = ["the first column holds row labels"] * has_index
     notes += [f"column {empty + k + 1} holds text, and is left out" for k in words]
     notes += ["commas mark decimals"] * has_commas
-    warnings = []
     if role.header is None and top.length and margins.may_be_a_row(split[top.length - 1], rows[0]):
-        warnings.append(_doubt(f"line {sample[top.length - 1].number} is left out", role))
+        raise ValueError(_doubt(f"line {sample[top.length - 1].number} may be data", role))
     if role.header is None and not names and spelt[0] == [f"{len(values) - 1},1"]:
-        warnings.append(_doubt(f"line {lines[0].number} may give the sizes, but is read", role))
+        raise ValueError(_doubt(f"line {lines[0].number} may give the sizes", role))
     return Table(
         values=values,
         rows=spelt,
@@ -87,12 +84,9 @@ def read(data: bytes, role: Role) -> Table:
         names=names,
         sizes=top.sizes,
         comment=re.findall(r"[^\s,;|]+", _comment(data, lines[0])),
-        has_title=top.has_text,
         has_header=top.has_header,
         has_index=has_index,
-        has_blanks=delimiter is None,
         notes=tuple(notes),
-        warnings=tuple(warnings),
     )
 
 
@@ -129,8 +123,6 @@ def _values(
 
     def slowly(line: Line) -> list[complex]:
         row = cells.split(line.text, delimiter)
-        if not any(row):
-            raise ValueError(f"line {line.number} has only empty cells")
         values = []
         for k in filter(len(row).__gt__, kept):
             value = text.number(row[k].replace(",", ".") if has_commas else row[k])
@@ -141,9 +133,7 @@ def _values(
             raise ValueError(f"line {line.number} has {len(row)} cells, but others have {width}")
         return values
 
-    last = len(data.rstrip(b" \t\n,;|\"'"))  # a spreadsheet may add empty rows at the end
-    stop = data.find(b"\n", last) + 1 or len(data)
-    return text.parse(data, first, len(kept), quickly, slowly, COMMENTS, stop)
+    return text.parse(data, first, len(kept), quickly, slowly, FILLER)
 
 
 def _not_a_number(cell: str, line: int, column: int, first: Line, role: Role) -> str:

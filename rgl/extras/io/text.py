@@ -6,13 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from charset_normalizer import from_bytes
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 PIECE = 2**20  # bytes
 BLANKS = re.compile(rb"\s*")
 _COLOUR = re.compile(rb"\x1b\[[\d;]*[A-Za-z]")  # what a terminal leaves in a log
@@ -20,21 +15,19 @@ _FORTRAN = bytes.maketrans(b"Dd", b"ee")
 _SPELLING = str.maketrans("Dd\N{MINUS SIGN}\N{NO-BREAK SPACE}\N{FULLWIDTH FULL STOP}", "ee- .")
 
 
-def encoding_of(head: bytes) -> str | None:
-    """The encoding of text that starts with `head`, or None if it is not text."""
-    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and len(head) > 1 and 0 in head[:2]:
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return None if re.search("[\0-\x08]", head.decode(encoding, "ignore")) else encoding
-
-
-def decode(data: bytes, encoding: str) -> bytes:
-    """As UTF-8 with plain line ends. Numbers are ASCII, so a code page can only spoil titles."""
-    if encoding != "utf-8":
-        data = data.decode(encoding, "replace").encode()
+def decode(data: bytes) -> bytes:
+    """As UTF-8 with plain line ends."""
+    if not _is_utf_8(data):  # the library can take a short text in UTF-8 for another
+        if (text := from_bytes(data).best()) is None:
+            raise ValueError("it is truncated, or in no known format")
+        data = str(text).encode()
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     data = _COLOUR.sub(b"", data) if b"\x1b" in data else data
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _is_utf_8(data: bytes) -> bool:
+    return b"\0" not in data and (data.isascii() or data.decode(errors="ignore").encode() == data)
 
 
 class Line(NamedTuple):
@@ -67,13 +60,13 @@ def parse(
     quickly: Callable[[bytes], np.ndarray],
     slowly: Callable[[Line], Sequence[complex] | None],
     skip: re.Pattern[bytes],
-    end: int,
 ) -> np.ndarray:
-    """The table from the line `first` to `end`, in pieces that a library parses `quickly`.
+    """The table from the line `first` on, in pieces that a library parses `quickly`.
 
     A piece that it rejects is gone through `slowly`, which reads any spelling or names the line.
     That is spared the lines that `skip` runs over.
     """
+    end = len(data)
     table = np.empty((min(data.count(b"\n", first.start, end) + 1, end // width + 1), width))
     start, line, count = first.start, first.number, 0
     while start < end:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.runtime.forks import cached_property
-from .variable import check_size, from_triplets, mirrored
+from .variable import from_triplets
 
 SUFFIX = r"_?(s|id|idx|ind|index|indices|no|num|number)?"
 ROW, COLUMN = rf"r|i|ii|ia|i?row{SUFFIX}", rf"c|j|jj|ja|[ij]?col(umn)?{SUFFIX}"
@@ -24,22 +24,17 @@ class Triplets:
     least: tuple[int, int]  # the smallest shape that holds them
 
     @cached_property
-    def used(self) -> float:
-        """The share of the rows and columns that have an entry, in the least square."""
-        return sum(map(_distinct, self.index.T)) / (2 * max(self.least))
+    def reach_all(self) -> bool:
+        """Has every row and every column an entry?"""
+        return tuple(map(_distinct, self.index.T)) == self.least
 
     @cached_property
     def repeats(self) -> bool:
         places = self.index[:, 0] * (self.least[1] + 1) + self.index[:, 1]
-        # A few zeros may pad the list, or mark the last corner. Many are a dense table's cells.
-        if 2 * np.count_nonzero(self.values) > len(self.values):
-            places = places[self.values != 0]
         return _distinct(places) < len(places)
 
-    def matrix(self, shape: tuple[int, int], is_half: bool) -> Any:
-        check_size(shape, len(self.values))
-        matrix = from_triplets(self.index[:, 0], self.index[:, 1], self.values, shape, self.base)
-        return mirrored(matrix, "hermitian") if is_half else matrix
+    def matrix(self, shape: tuple[int, int]) -> Any:
+        return from_triplets(self.index[:, 0], self.index[:, 1], self.values, shape, self.base)
 
     def declared(self, sizes: tuple[int, ...]) -> list[tuple[int, int]]:
         """The shapes that a size line can stand for, if they hold the entries."""
@@ -78,7 +73,7 @@ def column_order(names: list[str], width: int) -> tuple[list[int], bool]:
     columns = [k for k, name in enumerate(names) if re.fullmatch(COLUMN, name)]
     if is_named := bool(rows and columns):
         first = [rows[0], columns[0]]
-    elif names and ("col" in names[0] or "row" in names[1]) and (0 in columns or 1 in rows):
+    elif len(names) > 1 and ("col" in names[0] or "row" in names[1]) and (0 in columns or 1 in rows):
         first = [1, 0]  # one word is enough, but one letter is not: j, k are a row and a column
     else:
         first = [0, 1]

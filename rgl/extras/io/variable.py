@@ -16,7 +16,7 @@ LAYOUTS = ("dense", "triplets")
 
 
 class ReadingWarning(UserWarning):
-    """Part of a file was dropped on weak evidence, or another reading of it also fits."""
+    """The values in a PETSc file suggest another type of number than their size does."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,7 @@ class Variable:
     load: Callable[[], Any]
     notes: tuple[str, ...] = ()  # what was assumed in reading it
     usually: str = ""  # "A" or "B", where the format tells
-    warnings: tuple[
-        str, ...
-    ] = ()  # each becomes a ReadingWarning, if this variable is the one read
+    warnings: tuple[str, ...] = ()  # each becomes a ReadingWarning, if this variable is read
 
     @classmethod
     def of(cls, matrix: Any) -> "Variable":
@@ -46,12 +44,14 @@ class Role:
     layout: str | None = None
     header: bool | None = None
     index: bool | None = None
+    symmetric: bool | None = None
     flag: str = ""  # how a command's flags for this file begin, such as "--a-"
 
     def __post_init__(self) -> None:
         if self.layout is not None:
             checks.one_of("layout", self.layout, LAYOUTS)
-        for name, value in ("header", self.header), ("index", self.index):
+        for name in "header", "index", "symmetric":
+            value = getattr(self, name)
             if not isinstance(value, bool | np.bool_ | None):  # to pandas, header=0 means True
                 raise ValueError(f"{name} must be True, False or None, not {value!r}")
 
@@ -150,13 +150,3 @@ def finished(matrix: Any) -> Any:
         matrix.check_format(full_check=True)
     matrix.data = in_double(matrix.data)
     return sp.csr_array(matrix)
-
-
-def doubt_about_half(A: Any) -> str:
-    """A file with no banner may hold a symmetric matrix by one triangle."""
-    rows, columns = A.nonzero()
-    has_upper, has_lower = (rows < columns).any(), (rows > columns).any()
-    half = "upper" if has_upper else "lower"
-    return f"A is {half} triangular, and may be half of a symmetric matrix" * bool(
-        has_upper != has_lower
-    )

@@ -170,8 +170,8 @@ def test_a_matrix_market_vector_is_one_column(read, content):
 
 
 def test_a_matrix_market_vector_that_is_not_whole(read):
-    with pytest.warns(ReadingWarning, match="may be cut short"):
-        assert read("%%MatrixMarket vector coordinate real general\n3\n1 1.5\n").shape == (3, 1)
+    with pytest.raises(ValueError, match="may be cut short"):
+        read("%%MatrixMarket vector coordinate real general\n3\n1 1.5\n")
     for content, cause in [
         ("array real general\n3\n1\n2", "truncated"),
         ("coordinate real general\n3 2\n1 1", "truncated"),

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rgl.io import ReadingWarning, load_ifiss, read_matrix, write_matrix
+from rgl.io import load_ifiss, read_matrix, write_matrix
 
 LEVEL_4 = ROOT / "data/ifiss/cavity_level4.mat"
 BANNER = "%%MatrixMarket matrix "
@@ -110,7 +110,6 @@ def test_round_trip(read, form, seed, is_complex):
     assert_array_equal(read(WRITERS[form](A)), A, strict=True)
 
 
-@pytest.mark.filterwarnings("ignore::rgl.io.ReadingWarning")
 @pytest.mark.parametrize("form", WRITERS)
 @given(seeds)
 def test_a_damaged_file_is_read_or_refused_in_one_line(read, form, seed):
@@ -239,7 +238,6 @@ HB = "title\n 3 1 1 1 0\nRUA 2 2 3 0\n(3I2) (3I2) ({})\n 1 3 4\n 1 2 2\n{}\n"
     ],
     ids=itertools.count(),
 )
-@pytest.mark.filterwarnings("ignore::rgl.io.ReadingWarning")  # that triplets may be a dense table
 def test_ways_to_write_one_matrix(read, content):
     assert_array_equal(read(content), [[150, 0], [-3, 0.5]])
 
@@ -253,17 +251,17 @@ def test_pattern_and_integer(read):
 
 def test_the_role_settles_three_columns(read):
     content = "1 1 5\n2 2 6\n3 1 7\n1 2 8\n"
-    with pytest.warns(ReadingWarning, match="triplets"):
-        assert read(content).shape == (4, 3)
-    assert_array_equal(read(content, square=True), [[5, 8, 0], [0, 6, 0], [7, 0, 0]])
+    with pytest.raises(ValueError, match="triplets"):
+        read(content)
+    assert_array_equal(read(content, square=True, layout="triplets"), [[5, 8, 0], [0, 6, 0], [7, 0, 0]])
     assert read(content, rows=4).shape == (4, 3)
     assert read(content, rows=3).shape == (3, 2)
     assert read("4 1 0\n1 4 1\n0 1 4\n", square=True)[0, 0] == 4
     assert read("1.0 1.0 1.0\n" * 5).shape == (5, 3)
     sized = "2 2 3\n1 1 5\n2 1 6\n2 2 7\n"
-    assert_array_equal(read(sized, square=True), [[5, 0], [6, 7]])
-    with pytest.warns(ReadingWarning, match="triplets"):
-        assert read("1 1 5\n2 2 6\n3 3 7\n", square=True)[0, 2] == 5
+    assert_array_equal(read(sized, square=True, symmetric=False), [[5, 0], [6, 7]])
+    with pytest.raises(ValueError, match="triplets"):
+        read("1 1 5\n2 2 6\n3 3 7\n", square=True)
 
 
 def huge_npy():

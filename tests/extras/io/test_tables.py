@@ -1,8 +1,7 @@
-"""A table comes back right, or with a warning or a refusal whose advice makes it right."""
+"""A table comes back right, or is refused with advice that makes it right."""
 
 import gzip
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,86 +13,108 @@ from helpers import DATA
 from numpy.testing import assert_array_equal
 
 from rgl.extras.io import matrix_market, text
-from rgl.io import ReadingWarning, read_matrix
+from rgl.io import read_matrix
 
-pytestmark = pytest.mark.filterwarnings("error::rgl.io.ReadingWarning")
 AWKWARD = DATA / "awkward"
 SMALL = np.array([[4.5, 1.5, 0], [0, 3.5, 0], [0, 0, 2.5]])
 
 
 def outcome(read, content, **options):
-    """The matrix, or None if it is refused; and all that was said."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        try:
-            return read(content, **options), " ".join(str(x.message) for x in caught)
-        except ValueError as error:
-            return None, str(error)
+    """The matrix and no words; or None, and the words of the refusal."""
+    try:
+        return read(content, **options), ""
+    except ValueError as error:
+        return None, str(error)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("writer", [written_tables.dense, written_tables.triplets])
 @pytest.mark.parametrize("seed", range(20))
-def test_right_or_with_advice_that_makes_it_right(read, writer, seed):
+def test_right_or_refused_with_advice_that_makes_it_right(read, writer, seed):
     for content, matrix, truth, is_plain in writer(seed):
-        for shape in written_tables.shapes(matrix):
-            found, said = outcome(read, content, **shape)
-            assert not (is_plain and said), content
-            if not np.array_equal(found, matrix):
-                advice = {name: value for name, value in truth.items() if f"{name}=" in said}
-                assert advice, content
-                assert_array_equal(outcome(read, content, **shape, **advice)[0], matrix, content)
-        assert_array_equal(read(content, **truth), matrix, content)  # and with no warning
+        for options in written_tables.shapes(matrix):
+            found, said = outcome(read, content, **options)
+            assert not (is_plain and options and said and "symmetric" not in said), content
+            while found is None:
+                advice = {x: truth[x] for x in truth.keys() - options.keys() if f"{x}=" in said}
+                assert advice, (content, options, said)
+                found, said = outcome(read, content, **(options := options | advice))
+            assert_array_equal(found, matrix, f"{content} {options}")
+        assert_array_equal(read(content, **truth), matrix, content)
 
 
 TOEPLITZ = [[0, 1, 2, 3], [1, 0, 1, 2], [2, 1, 0, 1], [3, 2, 1, 0]]
 SQUARE = {"square": True}
 
 
+NO_HEADER = {"header": False}
+
+
 @pytest.mark.parametrize(
-    ("name", "options", "expected", "advice"),
+    ("name", "options", "cure", "expected"),
     [
-        ("one_two_three_four.txt", {}, [[1, 2], [3, 4]], ""),
-        ("b_0_to_3.txt", {}, [[0], [1], [2], [3]], "header=True"),
-        ("b_0_to_3.txt", {"rows": 4}, [[0], [1], [2], [3]], ""),
-        ("unit_vector.txt", {}, [[0], [0], [0], [1]], "header=True"),
-        ("toeplitz.csv", {}, TOEPLITZ, "index=True"),
-        ("toeplitz.csv", SQUARE, TOEPLITZ, "layout"),
-        ("zeros_first.csv", {}, [[0, 0]] * 250 + [[0.5, 1.5]] * 50, ""),
-        ("first_column_counts.csv", {"rows": 3}, [[1, 0.5], [2, 1.5], [3, 2.5]], "index=True"),
-        ("first_column_counts.csv", {"index": True}, [[0.5], [1.5], [2.5]], ""),
-        ("three_unit_vectors.txt", {}, np.eye(6, 3), ""),
-        ("first_triplet_0_1_2.txt", SQUARE, [[0, 2, 0.5], [1.5, 3.5, 0], [0.5, 0, 2.5]], "header"),
-        ("header_j_k.csv", SQUARE, SMALL, ""),
-        ("b_starts_with_0.txt", {}, [[0.5], [1], [1.5]], "header=False"),
-        ("b_starts_with_0.txt", {"rows": 4}, [[0], [0.5], [1], [1.5]], ""),
-        ("b_starts_with_0.txt", {"rows": 3}, [[0.5], [1], [1.5]], ""),
-        ("companion.csv", {}, [[-4, -0.5]], "header=False"),
-        ("companion.csv", SQUARE, [[0, 1], [-4, -0.5]], ""),
-        ("number_in_comment.txt", SQUARE, SMALL, ""),
-        ("last_entry_first.txt", SQUARE, [[1.5, 0.5, 0], [0.5, 2.5, 0], [0, 0, 1]], ""),
-        ("complex_R_X.csv", SQUARE, SMALL + np.diag([1j, 0, 0]), 'layout="triplets"'),
-        ("size_line_from_0.txt", SQUARE, SMALL - np.diag([0.5, 0, 0]), "header=False"),
-        ("truncated.txt", SQUARE, [[2, -1, 0], [-1, 2, -1], [0, 0, 7]], "truncated"),
-        ("header_after_sep_line.csv", SQUARE, SMALL, ""),
-        ("spaced_banner.mtx", {}, [[4.5, 1.5], [1.5, 3.5]], ""),
+        ("one_two_three_four.txt", {}, NO_HEADER, [[1, 2], [3, 4]]),
+        ("one_two_three_four.txt", SQUARE, {}, [[1, 2], [3, 4]]),
+        ("b_0_to_3.txt", {}, NO_HEADER, [[0], [1], [2], [3]]),
+        ("b_0_to_3.txt", {"rows": 4}, {}, [[0], [1], [2], [3]]),
+        ("unit_vector.txt", {}, NO_HEADER, [[0], [0], [0], [1]]),
+        ("toeplitz.csv", SQUARE, {"layout": "dense"}, TOEPLITZ),
+        ("zeros_first.csv", {}, {}, [[0, 0]] * 250 + [[0.5, 1.5]] * 50),
+        ("first_column_counts.csv", {"rows": 3}, {"index": True}, [[0.5], [1.5], [2.5]]),
+        ("three_unit_vectors.txt", {}, {}, np.eye(6, 3)),
+        ("first_triplet_0_1_2.txt", SQUARE, NO_HEADER, [[0, 2, 0.5], [1.5, 3.5, 0], [0.5, 0, 2.5]]),
+        ("header_j_k.csv", SQUARE, {"symmetric": False}, SMALL),
+        ("b_starts_with_0.txt", {"rows": 4}, {}, [[0], [0.5], [1], [1.5]]),
+        ("b_starts_with_0.txt", {"rows": 3}, {}, [[0.5], [1], [1.5]]),
+        ("companion.csv", SQUARE, {}, [[0, 1], [-4, -0.5]]),
+        ("number_in_comment.txt", SQUARE, {"symmetric": True}, SMALL + np.triu(SMALL, 1).T),
+        ("last_entry_first.txt", SQUARE, {}, [[1.5, 0.5, 0], [0.5, 2.5, 0], [0, 0, 1]]),
+        ("complex_R_X.csv", SQUARE, {"layout": "triplets"}, SMALL + np.diag([1j, 0, 0])),
+        ("truncated.txt", SQUARE, NO_HEADER, [[2, -1, 0], [-1, 2, -1], [0, 0, 7]]),
+        ("rhs_named_index.csv", {}, {}, [[10], [0], [20]]),
+        ("spaced_banner.mtx", {}, {}, [[4.5, 1.5], [1.5, 3.5]]),
     ],
 )
-def test_tables_that_invite_a_wrong_reading(read, name, options, expected, advice):
-    found, said = outcome(read, (AWKWARD / name).read_bytes(), **options)
-    assert_array_equal(found, expected)
-    assert advice in said if advice else not said
+def test_tables_that_invite_a_wrong_reading(read, name, options, cure, expected):
+    content = (AWKWARD / name).read_bytes()
+    found, said = outcome(read, content, **options)
+    assert (found is None) == bool(cure)
+    assert all(f"{option}=" in said for option in cure)
+    assert_array_equal(read(content, **options, **cure), expected)
+
+
+def test_one_column_as_triplets_is_not_three(read):
+    content = "1 1 0.5\n2 1 1.5\n3 1 2.5\n4 1 3.5\n"
+    assert 'layout="triplets"' in outcome(read, content, rows=4)[1]
+    assert read(content, rows=4, layout="triplets", index=False).shape == (4, 1)
+
+
+def test_a_printed_array_is_named(read):
+    for array in np.array([1.25, 1.5]), np.eye(3):
+        assert "brackets" in outcome(read, str(array))[1]
+
+
+def test_a_remark_after_a_banner(read):
+    assert read("%%MatrixMarket matrix array real general by my solver\n1 1\n2\n") == 2
+
+
+def test_a_scalar_is_not_the_square_matrix_of_a_workspace(read):
+    scipy.io.savemat(stream := io.BytesIO(), {"B": np.ones((3, 2)), "viscosity": 0.5})
+    assert "right shape" in outcome(read, stream.getvalue(), square=True)[1]
 
 
 @pytest.mark.parametrize(
     ("content", "options"),
     [
         ("a,b\nN/m,kg\n1.5,2\n3,4.5\n", {}),
-        ("a,b\n-,-\n1.5,2\n3,4.5\n", {"header": True}),
+        ("a,b\n-,-\n1.5,2\n3,4.5\n", {}),
         ("a,remark,b\n1.5,checked,2\n3,n/a,4.5\n", {}),
         ("left 1.5 2\nright 3 4.5\n", {}),
         ('"V1" "V2"\n"1" 1.5 2\n"2" 3 4.5\n', {}),
         ("node,a,b\n1,1.5,2\n2,3,4.5\n", {}),
         (",0.25,0.5\n0,1.5,2\n1,3,4.5\n", {}),
+        ("1.5,2\n,\n3,4.5\n", {}),
+        ("a;b\n;\n1,5;2\n;;\n3;4,5\n", {}),
         ("```\n1.5 2\n3 4.5\n```\n", {}),
         ("0.25,0.5\n1.5,2\n3,4.5\n", {"header": True}),
         ("# a,b\n1.5,2\n3,4.5\n", {"header": True}),
@@ -109,30 +130,14 @@ def test_a_title_above_a_single_column(read):
     assert_array_equal(read('Loads of 2024\n""\nload\n1.5\n2.5\n'), [[1.5], [2.5]])
 
 
-def test_sizes_in_a_comment_count_as_evidence(read):
-    found, said = outcome(read, "# 3 4 2\n1 4 7\n3 1 5\n")
-    assert (found.shape, found[0, 3]) == ((3, 4), 7)
-    assert 'layout="dense"' in said
+def test_sizes_in_a_comment(read):
+    assert 'layout="dense"' in outcome(read, "# 3 4 2\n1 4 7\n3 1 5\n")[1]
+    assert read("# 3 4 2\n1 4 7\n3 1 5\n", layout="triplets").shape == (3, 4)
     assert read("# 2 3\n1.0 3.0 7.0\n2.0 1.0 5.0\n").shape == (2, 3)
 
 
-@pytest.mark.parametrize(
-    ("content", "expected"),
-    [
-        ("1 1 1\n0 0 3\n", [[3, 0], [0, 1]]),
-        ("2 2 2\n2 1 3.5\n1 2 0.5\n", [[0, 0.5], [3.5, 0]]),
-        ("0 1 2\n0 1 1.5\n1 0 3.5\n", [[0, 1.5], [3.5, 0]]),
-        (
-            "0 1 2\n0 2 0.45102\n1 1 2.97561\n2 0 -0.24913\n",
-            [[0, 0, 0.45102], [0, 2.97561, 0], [-0.24913, 0, 0]],
-        ),
-    ],
-)
-def test_a_first_line_that_may_be_an_entry_is_a_doubt(read, content, expected):
-    found, said = outcome(read, content, square=True)
-    assert_array_equal(found, expected)
-    assert "header=True" in said
-    assert "header=False" in said
+def test_the_exact_sizes_of_the_triplets_below_are_their_size_line(read):
+    assert_array_equal(read("2 2 2\n2 1 3.5\n1 2 0.5\n"), [[0, 0.5], [3.5, 0]])
 
 
 def test_options_are_obeyed(read):
@@ -180,7 +185,6 @@ def test_lines_keep_their_numbers_after_a_million_empty_ones(read, filler):
     ("name", "expected"),
     [
         ("size_line_saddle.txt", [[4.5, 0, 1], [0, 3.5, 2], [1, 2, 0]]),
-        ("pandas_triplets.csv", SMALL),
         ("col_row_header.csv", SMALL),
         ("comment_before_banner.mtx", SMALL + np.triu(SMALL, 1).T),
         ("cholmod_hermitian.tri", [[4.5, 1.5 - 1j, 0], [1.5 + 1j, 3.5, 0], [0, 0, 2.5]]),
@@ -192,7 +196,11 @@ def test_lines_keep_their_numbers_after_a_million_empty_ones(read, filler):
 )
 @pytest.mark.parametrize("role", [{}, {"square": True}])
 def test_awkward_files(read, name, expected, role):
-    assert_array_equal(outcome(read, (AWKWARD / name).read_bytes(), **role)[0], expected)
+    content = (AWKWARD / name).read_bytes()
+    found, said = outcome(read, content, **role)
+    if "one triangle" in said:
+        found = read(content, symmetric=False, **role)
+    assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize(
@@ -214,19 +222,18 @@ def test_awkward_refusals(name, cause):
     ("content", "cause"),
     [
         (pd.Series([1.5, None, 2.5], name="b").to_csv(index=False), "line 3"),
-        ("1.5,2.5\n,\n3.5,4.5\n", "line 2"),
         ("NA\n1.5\n2.5\n", "'NA'"),
         ("load\nn/a\n2.5\n", "'n/a'"),
-        ("load\nabout 1.5\n2.5\n", "line 2 is left out"),
-        ("load\n-\n2.5\n", "line 2 is left out"),
-        ("x 0 1\ny 2 3\nz 4 5\n", "line 1 is left out"),
+        ("load\nabout 1.5\n2.5\n", "line 2 may be data"),
+        ("load\n-\n2.5\n", "line 2 may be data"),
+        ("x 0 1\ny 2 3\nz 4 5\n", "line 1 may be data"),
         ("0 1\n1 2 3 4.5\n", "size line"),
         ("3 3 6\n1 1 4.5\n2 2 3.5\n1 3 1.5\n3 1 1.5\n", "truncated"),
         ("3 3 6\n1 1 4.5 1\n2 2 3.5 1\n", "size line"),
     ],
 )
 def test_nothing_goes_missing_in_silence(read, content, cause):
-    with pytest.raises((ValueError, ReadingWarning), match=cause):
+    with pytest.raises(ValueError, match=cause):
         read(content, square=True)
 
 

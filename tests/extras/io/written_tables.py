@@ -16,7 +16,7 @@ class Written(NamedTuple):
     text: str
     matrix: np.ndarray
     truth: dict  # layout, header and index
-    is_plain: bool  # it must be read right, and without a warning
+    is_plain: bool  # it must be read with no option but its shape
 
 
 def numbers(rng, shape, kind):
@@ -81,12 +81,12 @@ def triplets(seed):
     table = table.iloc[order].reset_index(drop=True)
 
     def written(text, header=False, index=False, is_plain=False):
-        truth = {"layout": "triplets", "header": header, "index": index}
+        truth = {"layout": "triplets", "header": header, "index": index, "symmetric": False}
         return Written(text, A.toarray(), truth, is_plain)
 
     for names, index in itertools.product(itertools.permutations(table), (True, False)):
         yield written(table[list(names)].to_csv(index=index), True, index, is_plain=True)
-    # So short a list may be just what a plain dense table looks like, which gives no warning.
+    # So short a list may be just what a plain dense table looks like.
     is_short = A.nnz <= max(n, 3)
     unnamed = table.set_axis(range(3), axis=1)
     for sep, index, header in itertools.product(", ", (True, False), (True, False)):
