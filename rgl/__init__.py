@@ -19,15 +19,16 @@ if TYPE_CHECKING:
     from . import plots as plots
     from .arnoldi import gl_arnoldi, rgl_arnoldi
     from .extras.automatic import Solver, solve
-    from .extras.low_rank import solve_lyapunov_low_rank
+    from .extras.low_rank import solve_low_rank, solve_lyapunov_low_rank
     from .gmres import block_gmres, gl_gmres, rgl_gmres
-    from .lyapunov import solve_lyapunov, solve_lyapunov_factored, solve_sylvester
+    from .lyapunov import MatrixOperator, solve_lyapunov, solve_lyapunov_factored, solve_sylvester
     from .result import AccuracyWarning, ConvergenceWarning, Result, Status
     from .sketches import make_sketch
 
 _HOMES = {
     "AccuracyWarning": "result",
     "ConvergenceWarning": "result",
+    "MatrixOperator": "lyapunov",
     "Result": "result",
     "Solver": "extras.automatic",
     "Status": "result",
@@ -38,6 +39,7 @@ _HOMES = {
     "rgl_arnoldi": "arnoldi",
     "rgl_gmres": "gmres",
     "solve": "extras.automatic",
+    "solve_low_rank": "extras.low_rank",
     "solve_lyapunov": "lyapunov",
     "solve_lyapunov_factored": "lyapunov",
     "solve_lyapunov_low_rank": "extras.low_rank",
@@ -47,6 +49,7 @@ _HOMES = {
 __all__ = [
     "AccuracyWarning",
     "ConvergenceWarning",
+    "MatrixOperator",
     "Result",
     "Solver",
     "Status",
@@ -63,6 +66,7 @@ __all__ = [
     "rgl_arnoldi",
     "rgl_gmres",
     "solve",
+    "solve_low_rank",
     "solve_lyapunov",
     "solve_lyapunov_factored",
     "solve_lyapunov_low_rank",

@@ -100,7 +100,9 @@ OF_LEAST_NORM = (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES)  # X is as good as a si
 
 def message(status: Status, has_M: bool) -> str:
     """The cause of an ending, and the remedies that are left."""
-    remedy = "" if has_M else " or use a preconditioner M"
+    remedy = " or use a preconditioner M"
+    if has_M:
+        remedy = ", or try another M or none, since a poor or unstable M is a likely cause"
     return {
         Status.CONVERGED: "The true residual meets the tolerance.",
         Status.MAXITER: f"maxiter was reached. Raise it{remedy}.",

@@ -16,6 +16,7 @@ QUICK = {
     "convection_diffusion": {"N": 10, "columns": [3], "sketch_sizes": [20], "bound_grids": [8]},
     "lyapunov": {"n0": 6, "columns": 2, "sketch_sizes": [20]},
     "which_solver": {"cells": 2, "frequencies": 2, "levels": [3], "grids": [4], "columns": [2]},
+    "matrix_equations": {"n0": 6, "degree": 2, "large_n0": 10},
     "report": {},
     "your_own_idea": {"N": 12, "seeds": 2},
     "your_own_matrix": {"columns": 2},

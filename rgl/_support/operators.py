@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from .checks import Matrix
 from .kernels import Csr, combine, dense_product
 from .runtime.forks import cached_property
 from .scaling import times_scales
+
+STAND_INS = {"rgl", "numpy", "scipy", "pylops"}  # packages whose matmat only calls a matvec
 
 
 @dataclass(eq=False)
@@ -49,6 +52,15 @@ class Operator(ABC):
         twin = copy.copy(self)
         twin.tally = Tally()
         return twin
+
+    def fitted(self, shape: tuple[int, ...]) -> Self:
+        """The operator for one solve with blocks of this shape, which it may refuse."""
+        return self
+
+    @property
+    def leading(self) -> Operator:
+        """The matrix that a named preconditioner is built from."""
+        return self
 
     def transposed(self) -> Operator | None:
         """Aᵀ, without conjugation, if it can be had."""
@@ -240,27 +252,47 @@ def is_function(A: Any) -> bool:
     return callable(A) and not is_operator(A)
 
 
-def _takes_blocks(A: Any) -> bool:
+def _takes_blocks(name: str, A: Any, like: np.ndarray | None) -> bool:
     """Has A a `matmat` of its own? SciPy's stand-in would hand its `matvec` the shape (n, 1).
 
-    The stand-in stacks one product for each column, so it fails when there is none.
+    The stand-in stacks one product for each column, so it fails when there is none. A `matmat` of
+    the user's that fails then may be mixing the columns, and so mean another equation.
     """
     try:
         A.matmat(np.zeros((A.shape[1], 0)))
-    except Exception:  # the user's code may object in any way
+    except Exception as error:  # the user's code may object in any way
+        frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+        packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames}
+        if packages - STAND_INS and like is not None and like.shape[0] == A.shape[1] and like.size:
+            _check_matmat(name, A, like.shape)
         return False
     return True
+
+
+def _check_matmat(name: str, A: Any, shape: tuple[int, ...]) -> None:
+    rng = np.random.default_rng(0)
+    x, g = rng.standard_normal(shape[0]), rng.standard_normal(shape[1])
+    try:
+        image = np.asarray(A.matmat(np.outer(x, g)))
+    except Exception:  # it is of no use, and its matvec will serve
+        return
+    expected = np.outer(A.matvec(x), g)
+    if image.shape == expected.shape and abs(image - expected).max() > 1e-4 * abs(image).max():
+        raise ValueError(
+            f"the matmat of {name} is not its matvec applied to each column. For a matrix "
+            "equation such as AX + XC = B, use rgl.MatrixOperator"
+        )
 
 
 def _column_by_column(A: Any, X: np.ndarray) -> np.ndarray:
     return np.array([np.array(A.matvec(x)).ravel() for x in np.ascontiguousarray(X.T)]).T
 
 
-def from_matvec(name: str, A: Any) -> Operator:
+def from_matvec(name: str, A: Any, like: np.ndarray | None = None) -> Operator:
     (rows, n), dtype = map(int, A.shape), getattr(A, "dtype", None)
     if dtype is None:
         dtype = np.asarray(A.matvec(np.zeros(n))).dtype
-    function = A.matmat if _takes_blocks(A) else partial(_column_by_column, A)
+    function = A.matmat if _takes_blocks(name, A, like) else partial(_column_by_column, A)
     return ForeignOperator(name, function, n, dtype, by_columns=True, source=A, rows=rows)
 
 
@@ -270,9 +302,9 @@ def as_operator(
     """Check `A` against the block `like`, and wrap it."""
     operator: Operator
     if isinstance(A, Operator):
-        operator = A
+        operator = A if like is None else A.fitted(like.shape)
     elif is_operator(A):
-        operator = from_matvec(name, A)
+        operator = from_matvec(name, A, like)
     elif callable(A):
         if like is None:
             raise ValueError(f"{name} must be a matrix or a LinearOperator here, not a function")

@@ -11,9 +11,9 @@ import scipy.linalg
 
 from .._support import checks
 from .._support.checks import Matrix
-from .._support.operators import Operator
+from .._support.operators import DenseOperator, Operator, Product
 from .._support.runtime import memory
-from ..lyapunov.dense import SylvesterOperator
+from ..lyapunov.operator import MatrixOperator
 from .eigenspaces import eigendecomposition, repeated_block
 
 LARGEST_ORDER = 3000
@@ -98,22 +98,54 @@ def _of_lyapunov(A: Spectrum, is_real: bool) -> Spectrum:
     return Spectrum(eigenvalues, coefficients, A.norm**2, A.kappa**2, 2 * A.error)
 
 
-def check_lyapunov_size(n: int, steps: int, dtype: np.dtype) -> None:
-    """Beside the run's basis there is one as large, of polynomials on the n² eigenvalues."""
-    if (need := 2 * dtype.itemsize * n**2 * (steps + 1)) > memory.available():
+def _of_sylvester(A: Spectrum, Bt: Spectrum) -> Spectrum:
+    """X -> A X + X B has the eigenvalues λ_i + μ_j, and for eigenvectors those of A and Bᵀ."""
+
+    def coefficients(R: np.ndarray) -> np.ndarray:
+        return Bt.coefficients(A.coefficients(R).T).T.reshape(-1, 1)
+
+    eigenvalues = np.add.outer(A.eigenvalues, Bt.eigenvalues).ravel()
+    return Spectrum(
+        eigenvalues, coefficients, A.norm * Bt.norm, A.kappa * Bt.kappa, A.error + Bt.error
+    )
+
+
+def _of_kronecker(L: Operator, shape: tuple[int, ...]) -> Spectrum:
+    """That of the matrix which acts on X's entries, row after row."""
+    if (order := shape[0] * shape[1]) > LARGEST_ORDER:
+        raise SpectrumError(f"the Kronecker matrix is too large (order {order}){REMEDY}")
+    K = np.array([(L @ unit.reshape(shape)).ravel() for unit in np.eye(order)]).T
+    found = _computed(DenseOperator(K))
+    return replace(found, coefficients=lambda R: found.coefficients(R.reshape(-1, 1)))
+
+
+def check_size(entries: int, steps: int, dtype: np.dtype) -> None:
+    """Beside the run's basis there is one as large, with an eigenvalue for each of X's entries."""
+    if (need := 2 * dtype.itemsize * entries * (steps + 1)) > memory.available():
         raise SpectrumError(
-            f"the Lyapunov operator is too large ({steps} steps need {memory.in_words(need)}): "
+            f"the matrix equation is too large ({steps} steps need {memory.in_words(need)}): "
             "draw the bound for a smaller member of the family"
         )
 
 
+def _of_equation(L: Operator, given: Decomposition, like: np.ndarray, steps: int) -> Spectrum:
+    """The `given` decomposition is that of A, in a Lyapunov or a Sylvester equation."""
+    check_size(like.size, steps, np.result_type(L.dtype, like))
+    if not (isinstance(L, MatrixOperator) and len(L.terms) == 2 and L.sylvester):
+        if given is not None:
+            raise SpectrumError("a decomposition serves only for AX + XB, with no M")
+        return _of_kronecker(L, like.shape)
+    A, Bt = L.sylvester
+    of_A = spectrum_of(A, given, like, steps)
+    if L.is_lyapunov:
+        return _with_zeros(_of_lyapunov(of_A, A.dtype.kind != "c"))
+    return _with_zeros(_of_sylvester(of_A, _computed(Bt)))
+
+
 def spectrum_of(A: Operator, given: Decomposition, like: np.ndarray, steps: int) -> Spectrum:
     """Compute the decomposition, or check the given one against A on a random block."""
-    if isinstance(A, SylvesterOperator):
-        check_lyapunov_size(len(like), steps, np.result_type(A.dtype, like))
-        return _with_zeros(
-            _of_lyapunov(spectrum_of(A.A, given, like, steps), A.A.dtype.kind != "c")
-        )
+    if isinstance(A.A if isinstance(A, Product) else A, MatrixOperator):
+        return _of_equation(A, given, like, steps)
     if given is None:
         return _computed(A)
     if not isinstance(given, Spectrum):

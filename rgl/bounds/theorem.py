@@ -19,7 +19,7 @@ from ..result import Result, reported
 from ..sketches import Sketch, as_sketch
 from .cycles import Cycle, from_basis, from_start
 from .polynomials import minimax
-from .spectrum import Decomposition, Spectrum, SpectrumError, check_lyapunov_size, spectrum_of
+from .spectrum import Decomposition, Spectrum, SpectrumError, check_size, spectrum_of
 
 Theta = Sketch | OperatorLike | None
 
@@ -117,7 +117,7 @@ def lyapunov_bounds(
 ) -> ResidualBounds:
     """`residual_bounds` for A X + X A^H + B B^H = 0 from X0 = 0. `decomposition` is that of A."""
     B, steps = _start("B", B), checks.whole_number("steps", steps)
-    check_lyapunov_size(len(B), steps, B.dtype)  # before B B^H is formed
+    check_size(len(B) ** 2, steps, B.dtype)  # before B B^H is formed
     return residual_bounds(*lyapunov_system(A, B), steps, sketch, decomposition=decomposition)
 
 

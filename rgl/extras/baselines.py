@@ -6,8 +6,8 @@ A and M are matrices, or linear functions of n x s blocks. M is an approximate i
 on the right. The inner product of two blocks is <X, Y> = trace(X^H Y), which is NumPy's `vdot`.
 
 Each solver stops once the true residual has ‖B - AX‖_F <= rtol ‖B‖_F, or after `maxiter` steps. It
-returns X and a dict. Its "history" is the residual norm that the method itself knows after 0, 1, 2,
-... steps, and its "products" the number of columns that A was applied to.
+returns the best X that it found, and a dict. Its "history" is the residual norm that the method
+itself knows after 0, 1, 2, ... steps. Its "products" count the columns that A was applied to.
 """
 
 import warnings
@@ -21,6 +21,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 Solution = tuple[np.ndarray, dict[str, Any]]
 # Before each step and after the last: the method's residual norm, and a function that forms Y.
 Steps = Iterator[tuple[float, Callable[[], np.ndarray]]]
+BREAKDOWN = 1e-13  # an inner product this small, beside the norms, is only rounding error
 
 
 def gl_sgmres(
@@ -54,13 +55,13 @@ def gl_sgmres(
         def combination() -> np.ndarray:
             return sum((z[j] * V[j] for j in range(len(z))), 0 * R)
 
-        first = (theta @ R).ravel()
+        first = _times(theta, R).ravel()
         V, S, z = [R / norm(R)], [first / norm(R)], np.zeros(0)  # S_j = vec(Θ V_j)
         images = []  # vec(Θ A V_j)
         yield float(norm(first)), combination
         for j in range(restart):
             W = A(V[j])
-            images.append(Z := (theta @ W).ravel())
+            images.append(Z := _times(theta, W).ravel())
             z = lstsq(np.transpose(images), first)[0]  # min ‖Θ(R - A sum z_j V_j)‖
             yield float(norm(first - z @ images)), combination
 
@@ -93,25 +94,29 @@ def gl_bicgstab(
     """
 
     def cycle(A: Function, R: np.ndarray) -> Steps:
-        def latest() -> np.ndarray:
-            return Y
-
         Y, P, shadow, rho = 0 * R, R, R, np.vdot(R, R)
-        yield float(norm(R)), latest
+        yield float(norm(R)), Y.copy
         while (pivot := np.vdot(shadow, V := A(P))) != 0:
             alpha = rho / pivot  # a step of BiCG, which leaves S orthogonal to the shadow
             S = R - alpha * V
             T = A(S)
             omega = np.vdot(T, S) / (np.vdot(T, T) or 1)  # and one that minimises ‖S - ω A S‖
             Y, R = Y + alpha * P + omega * S, S - omega * T
-            yield float(norm(R)), latest
+            yield float(norm(R)), Y.copy
 
             previous, rho = rho, np.vdot(shadow, R)
-            if rho == 0 or omega == 0:
+            if abs(rho) <= BREAKDOWN * norm(shadow) * norm(R) or omega == 0:
                 return
             P = R + (rho / previous) * (alpha / omega) * (P - omega * V)
 
     return _solved(cycle, A, B, X0, rtol, M, maxiter)
+
+
+def _times(operator: Any, X: np.ndarray) -> np.ndarray:
+    """A function may overwrite its argument or reuse its output, so both are copied."""
+    if operator is None:
+        return X
+    return np.array(operator(X.copy())) if callable(operator) else operator @ X
 
 
 def _solved(
@@ -126,29 +131,33 @@ def _solved(
     """Each cycle solves A M Y = R as far as it can. Then X gains M Y, and R is formed anew."""
     told: dict[str, Any] = {"history": [], "products": 0}
 
-    def times(operator: Any, X: np.ndarray) -> np.ndarray:
-        return X if operator is None else operator(X) if callable(operator) else operator @ X
-
     def product(X: np.ndarray) -> np.ndarray:
         told["products"] += X.size // len(X)
-        return times(A, X)
+        return _times(A, X)
 
-    X, R = (0.0 * B, 1.0 * B) if X0 is None else (1.0 * X0, B - product(X0))
+    def corrected(form: Callable[[], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        return (new := X + _times(M, form())), B - product(new)
+
+    X, R = (0.0 * B, 1.0 * B) if X0 is None or not B.any() else (1.0 * X0, B - product(X0))
     goal, history, most = rtol * norm(B), told["history"], 10_000 if maxiter is None else maxiter
+    best = X, R
     while norm(R) > goal and len(history[1:]) < most:
-        steps = cycle(lambda Y: product(times(M, Y)), R)
+        steps = cycle(lambda Y: product(_times(M, Y)), R)
         first, form = next(steps)
         history += [] if history else [first]
-        before = len(history)
-        for estimate, form in steps:  # noqa: B007
+        before, least, best_form = len(history), first, None
+        for estimate, form in steps:
             history.append(estimate)
+            if estimate < least:
+                least, best_form = estimate, form
             if not estimate > first * goal / norm(R) or len(history) > most:
                 break
         if len(history) == before:  # it broke down at once, and would again
             break
-        X = X + times(M, form())
-        R = B - product(X)
+        earlier = [corrected(best_form)] if best_form and best_form is not form else []
+        X, R = corrected(form)
+        best = min([best, *earlier, (X, R)], key=lambda pair: norm(pair[1]))
 
-    if rtol > 0 and not norm(R) <= goal:
+    if rtol > 0 and not norm(best[1]) <= goal:
         warnings.warn("no convergence: the residual is above the tolerance", stacklevel=3)
-    return X, told | {"history": np.array(history or [norm(R)])}
+    return best[0], told | {"history": np.array(history or [norm(R)])}

@@ -16,8 +16,8 @@ from .._support.team import Team
 from ..arnoldi.basis import breaks_down, scale
 from ..arnoldi.frobenius import GramSchmidt
 from ..sketches import Sketch
-from .dense import SylvesterOperator
 from .factored_matrix import mix, sum_of_products
+from .operator import MatrixOperator
 
 WINDOW = 4
 GROUP = 32
@@ -137,7 +137,7 @@ class CoordinateArnoldi:
         self.blocks.extend_to(k + 1)
         H = SparseOperator(self.blocks.hessenberg(k))
         Y = np.pad(self.Y, (0, 1))
-        W = SylvesterOperator(H, H).apply(Y, np.empty_like(Y))
+        W = MatrixOperator.lyapunov(H).apply(Y, np.empty_like(Y))
         self._sketch(W)
         h = self.inner.orthonormalise(self.S[: k + 1]).conj()  # S holds adjoints
         self.Y = (W - self.basis.combine(h[:-1], k + 1)) / (h[-1] or 1)

@@ -7,17 +7,17 @@ from dataclasses import fields, replace
 from typing import Any, Unpack
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from .._support import checks
 from .._support.checks import Matrix
-from .._support.kernels import Csr
-from .._support.operators import Operator, OperatorLike, SparseOperator, as_operator, is_operator
+from .._support.operators import Operator, OperatorLike, as_operator
 from .._support.runtime import memory
 from ..gmres.options import Options, SharedKeywords
 from ..gmres.solvers import run_gmres
 from ..result import Result, Status, reported
 from ..sketches import DEFAULT_KIND
+from .operator import MatrixOperator, transposed
 
 OTHER_SOLVERS = (
     " GMRES does not suit every matrix equation. For a Lyapunov equation with a stable A use "
@@ -43,33 +43,13 @@ class Keywords(SharedKeywords, total=False):
     repair: bool
 
 
-class SylvesterOperator(Operator):
-    """X -> A X + X C^H. With C = A it is the Lyapunov operator."""
-
-    by_columns = False
-
-    def __init__(self, A: Operator, C: Operator) -> None:
-        self.A, self.C, self.tally = A, C, A.tally
-        self.shape, self.dtype = A.shape, np.result_type(A.dtype, C.dtype)
-        self.conjugate = Csr(C.matrix.conj()) if isinstance(C, SparseOperator) else None
-
-    def apply(self, X: np.ndarray, out: np.ndarray) -> np.ndarray:
-        self.A.apply(X, out)
-        if self.conjugate is not None:
-            self.conjugate.add_right_product(X, out)
-        else:  # X C^H = (C X^H)^H
-            adjoint = np.ascontiguousarray(X.conj().T)
-            out += self.C.apply(adjoint, np.empty_like(adjoint)).conj().T
-        return out
-
-
 def lyapunov_system(A: OperatorLike, B: Matrix) -> tuple[Operator, np.ndarray]:
     """The Lyapunov operator, and -B B^H once it is known to fit in memory and in floating point."""
     B = checks.block("B", B)
     operator, n = as_operator("A", A, B), len(B)
     memory.require(7 * n * n * B.itemsize, f"a dense solve of order {n}", USE_FACTORED)
     check_scale(B)
-    return SylvesterOperator(operator, operator), -(B @ B.conj().T)
+    return MatrixOperator.lyapunov(operator), -(B @ B.conj().T)
 
 
 def check_scale(B: np.ndarray) -> None:
@@ -113,9 +93,9 @@ def solve_sylvester(
     `method` is "rgl" or "gl". The other options are those of `rgl_gmres`.
     """
     block = checks.block("C", C)
-    adjoint = aslinearoperator(B).H if is_operator(B) else checks.matrix("B", B).conj().T
-    left, right = as_operator("A", A, block, of="C"), as_operator("B", adjoint, block.T, of="C")
-    return reported(_solve(SylvesterOperator(left, right), C, X0, method, options))
+    left, right = as_operator("A", A, block, of="C"), as_operator("B", B, block.T, of="C")
+    transposed("B", right)  # so that a refusal names B, and not a term
+    return reported(_solve(MatrixOperator([(left, None), (None, right)]), C, X0, method, options))
 
 
 def _solve(

@@ -8,8 +8,8 @@ from scipy.special import gammaincinv
 from .._support.kernels import column_norms
 from .._support.operators import Operator
 from .._support.runtime import memory
-from .dense import SylvesterOperator
 from .factored_matrix import PANEL, FactoredMatrix, mix, projections, sum_of_products
+from .operator import MatrixOperator
 
 PROBES = 32
 RISK = 1e-6
@@ -29,7 +29,7 @@ def exact_column_norms(A: Operator, B: np.ndarray, X: FactoredMatrix) -> np.ndar
     n = len(B)
     memory.require(2 * n * n * X.dtype.itemsize, "the exact residual", "use exact_residual=False")
     full = X.toarray()
-    R = SylvesterOperator(A, A).apply(full, np.empty_like(full))
+    R = MatrixOperator.lyapunov(A).apply(full, np.empty_like(full))
     for start in range(0, n, PANEL):
         R[start : start + PANEL] += B[start : start + PANEL] @ B.conj().T
     return column_norms(R)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import columns, norm, normal, problem, relative_residual, seeds
+from helpers import columns, laplacian, neumann, norm, normal, problem, relative_residual, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -64,3 +64,43 @@ def test_a_failure_warns_and_a_trivial_system_does_not(solver):
         assert len(solver(*problem(100), maxiter=2)[1]["history"]) == 3
     for B in np.zeros((5, 2)), np.ones((5, 2)), np.ones(5):
         assert norm(solver(np.eye(5), B)[0] - B) < 1e-12
+
+
+def test_bicgstab_restarts_when_rho_is_rounding_error():
+    is_inside = np.pad(np.ones((28, 28)), 1).ravel()
+    A = sp.diags_array(is_inside) @ laplacian(30, 30) + sp.diags_array(3.7 * (1 - is_inside))
+    B = (1 - is_inside)[:, None] * np.random.default_rng(3).random((900, 3))
+    assert len(gl_bicgstab(A, B)[1]["history"]) < 90
+
+
+def test_bicgstab_returns_its_best_X_for_a_singular_system():
+    A, B = neumann(12, 12), np.random.default_rng(0).standard_normal((144, 2))
+    B += 1e-4 - B.mean(axis=0)
+    with pytest.warns(UserWarning, match="no convergence"), np.errstate(all="ignore"):
+        X, _ = gl_bicgstab(A, B, maxiter=2000)
+    assert relative_residual(A, B, X) < 1e-2
+
+
+@pytest.mark.parametrize("solver", [gl_sgmres, gl_bicgstab])
+def test_functions_may_reuse_their_arrays_and_B_may_be_zero(solver):
+    (A, B), out = problem(), np.empty((200, 3))
+    theta = np.random.default_rng(0).standard_normal((124, 200))
+
+    def reusing(X):
+        out[:] = A @ X
+        return out
+
+    def in_place(X):
+        X /= 2
+        return X
+
+    plain = {"theta": theta} if solver is gl_sgmres else {}
+    functions = {"theta": theta.dot} if solver is gl_sgmres else {}
+    expected = solver(A, B, M=np.eye(200) / 2, **plain)[1]["history"]
+    assert len(solver(reusing, B, M=in_place, **functions)[1]["history"]) == len(expected)
+    assert not solver(A, 0 * B, B)[0].any()
+
+
+def test_a_poor_preconditioner_is_named_as_a_cause():
+    with pytest.warns(rgl.ConvergenceWarning, match="unstable M is a likely cause"):
+        rgl.gl_gmres(*problem(), M="ilu0", maxiter=1)

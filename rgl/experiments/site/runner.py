@@ -26,7 +26,7 @@ PARTS = {
         "gramians",
     ),
     "The paper": ("cavity", "convection_diffusion", "lyapunov", "sensitivity", "report"),
-    "Your own work": ("which_solver", "your_own_matrix", "your_own_idea"),
+    "Your own work": ("matrix_equations", "which_solver", "your_own_matrix", "your_own_idea"),
 }
 NOTEBOOKS = tuple(name for names in PARTS.values() for name in names)
 PAPER_JOBS = {  # and their notebooks

@@ -23,7 +23,7 @@ import cloudpickle
 import numpy as np
 import scipy.sparse as sp
 
-from ..._support.operators import Tally
+from ..._support.operators import Operator, Tally
 from ..._support.runtime.diagnostics import warn
 from .libraries import is_library
 
@@ -130,6 +130,8 @@ class Identity(cloudpickle.Pickler):
         if isinstance(value, CACHED) or kind.__module__.startswith("numba."):
             self._note_import(value)
             return value.__wrapped__, sorted(getattr(value, "targetoptions", {}).items())
+        if isinstance(value, Operator):  # which gets its tally only when it is first used
+            return kind, {name: x for name, x in vars(value).items() if name != "tally"}
         self._check(value)
         if isinstance(value, FunctionType):
             return self._of_function(value)

@@ -73,7 +73,9 @@ def column_order(names: list[str], width: int) -> tuple[list[int], bool]:
     columns = [k for k, name in enumerate(names) if re.fullmatch(COLUMN, name)]
     if is_named := bool(rows and columns):
         first = [rows[0], columns[0]]
-    elif len(names) > 1 and ("col" in names[0] or "row" in names[1]) and (0 in columns or 1 in rows):
+    elif (
+        len(names) > 1 and ("col" in names[0] or "row" in names[1]) and (0 in columns or 1 in rows)
+    ):
         first = [1, 0]  # one word is enough, but one letter is not: j, k are a row and a column
     else:
         first = [0, 1]

@@ -32,4 +32,4 @@ def named(name: str, A: Operator, columns: int) -> Preconditioner:
     if checks.one_of("M", name, NAMES) == "polynomial":
         return polynomial_on(A, DEGREE, 1 if A.by_columns else columns)
     build = {"jacobi": jacobi, "ilu": ilu, "ilu0": ilu0, "amg": amg, "lu": lu}[name]
-    return build(A)  # type: ignore[operator]
+    return build(A.leading)  # type: ignore[operator]

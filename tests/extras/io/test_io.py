@@ -253,7 +253,9 @@ def test_the_role_settles_three_columns(read):
     content = "1 1 5\n2 2 6\n3 1 7\n1 2 8\n"
     with pytest.raises(ValueError, match="triplets"):
         read(content)
-    assert_array_equal(read(content, square=True, layout="triplets"), [[5, 8, 0], [0, 6, 0], [7, 0, 0]])
+    assert_array_equal(
+        read(content, square=True, layout="triplets"), [[5, 8, 0], [0, 6, 0], [7, 0, 0]]
+    )
     assert read(content, rows=4).shape == (4, 3)
     assert read(content, rows=3).shape == (3, 2)
     assert read("4 1 0\n1 4 1\n0 1 4\n", square=True)[0, 0] == 4
