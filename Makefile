@@ -6,7 +6,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce paper lab lint compile check suite test test-processors test-last-bits test-pythons
-.PHONY: test-browser benchmark notebooks
+.PHONY: test-hosted test-browser benchmark notebooks
 .PHONY: paper-figures measure lock
 
 reproduce: $(READY)
@@ -58,9 +58,17 @@ define test-with
 	.venv/$(2)/bin/rgl compile
 	OPENBLAS_NUM_THREADS=1 .venv/$(2)/bin/pytest -n 2 $(ARGS)
 endef
-test-pythons: $(BIN)/uv
+test-pythons: $(BIN)/uv test-hosted
 	$(call test-with,$(NEWEST),highest)
 	$(call test-with,$(OLDEST),lowest-direct)
+
+# As on Google Colab: installing must change none of its versions, and the lessons must run.
+HOSTED ?= python3.13
+test-hosted: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --seed --python $(HOSTED) .venv/hosted
+	$(BIN)/uv pip install --quiet --python .venv/hosted -r tests/colab-pins.txt pytest
+	.venv/hosted/bin/pip install --quiet .
+	.venv/hosted/bin/python -m pytest -c /dev/null --noconftest tests/hosted.py
 
 test-browser: $(READY)
 	$(BIN)/pip install --quiet -c requirements.lock playwright

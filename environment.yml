@@ -7,11 +7,11 @@ dependencies:
   - cloudpickle>=3.0
   - filelock>=3.13
   - h5py>=3.11
-  - ipykernel>=6.29
-  - ipython>=8.24
-  - ipywidgets>=8.1
+  - ipykernel>=6.17.1
+  - ipython>=7.34
+  - ipywidgets>=7.7.1
   - jinja2>=3.1.5
-  - jupyter_client>=8.6
+  - jupyter_client>=7.4.9
   - jupyterlab>=4.2
   - latex2mathml>=3.77
   - llvmlite>=0.44
@@ -36,4 +36,4 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      - -e .
+      - -e .[test]

@@ -1,4 +1,4 @@
-"""An operator whose products are dear: `rgl.solve` with no options, against the alternatives."""
+"""An operator whose products are expensive: `rgl.solve` with no options, beside others."""
 
 from functools import partial
 from typing import Any

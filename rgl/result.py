@@ -41,11 +41,12 @@ METHODS = {
     "schur": "dense, by the Schur form",
 }
 NEAR = 3.0  # a sketched test that stops within this factor of the tolerance has not been fooled
-AGREEMENT, NOISE = 1e-2, 1e-14  # of a true norm, and of the first, that rounding may explain
+# Rounding may move a norm in `history` by this share of the true norm, plus this of the first.
+AGREEMENT, NOISE = 1e-2, 1e-14
 
 
 class Cause(Enum):
-    """What a `Status` leaves unsaid, each with its words. Code asks for this, never for words."""
+    """The reason behind a `Status`, with its message. Code tests the member, never the text."""
 
     NEAR_MISS = (
         "A near miss: the sketched residual met the tolerance, and the true one is within a "
@@ -100,8 +101,9 @@ OF_LEAST_NORM = (Cause.ONE_OF_MANY, Cause.LEAST_SQUARES)  # X is as good as a si
 
 def message(status: Status, has_M: bool) -> str:
     """The cause of an ending, and the remedies that are left."""
-    remedy = " or use a preconditioner M"
+    culprit, remedy = "A", " or use a preconditioner M"
     if has_M:
+        culprit = "A or M"
         remedy = ", or try another M or none, since a poor or unstable M is a likely cause"
     return {
         Status.CONVERGED: "The true residual meets the tolerance.",
@@ -110,14 +112,15 @@ def message(status: Status, has_M: bool) -> str:
         "help, A may be singular, or the tolerance below what rounding allows.",
         Status.FALSE_CONVERGENCE: "The sketched residual met the tolerance, but the true one does "
         'not. Use stop="true", or a larger sketch_size.',
-        Status.NOT_FINITE: f"A{' or M' * has_M} produced NaN or Inf. X is the last finite iterate.",
+        Status.NOT_FINITE: f"{culprit} produced NaN or Inf. X is the last finite iterate.",
         Status.OUT_OF_MEMORY: "The unrestarted basis filled the memory. Set restart below maxiter.",
     }[status]
 
 
-def near_miss(status: Status, excess: float) -> Cause | None:
-    """`excess` is the true residual over the tolerance."""
-    return Cause.NEAR_MISS if status is Status.FALSE_CONVERGENCE and excess <= NEAR else None
+def near_miss(status: Status, residual_over_tolerance: float) -> Cause | None:
+    """Return `NEAR_MISS` for a false convergence whose true residual is nearly small enough."""
+    is_near = status is Status.FALSE_CONVERGENCE and residual_over_tolerance <= NEAR
+    return Cause.NEAR_MISS if is_near else None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -186,6 +189,7 @@ class Result:
         return None if self.theta is None else self.theta.shape[0]
 
     def __repr__(self) -> str:
+        """Describe the solve. It leaves out `seconds`, so that two like runs print the same."""
         settings = [METHODS[self.method]]
         if self.method not in ("adi", "schur"):
             settings.append("unrestarted" if self.restart is None else f"restart {self.restart}")
@@ -199,10 +203,11 @@ class Result:
             settings.append(f"{self.precision}-precision basis")
         if self.batch_size:
             settings.append(f"batches of {self.batch_size} columns")
+        residual = "estimated residual" if self.residual_is_estimate else "residual"
         lines = [
-            f"{self.outcome} after {self.iterations} steps in {self.seconds:.3g} s",
-            f"{'estimated ' * self.residual_is_estimate}residual {self.residual:.2e}"
-            f" (relative {self.relative_residual:.2e}), X of shape {self.X.shape}",
+            f"{self.outcome} after {self.iterations} steps",
+            f"{residual} {self.residual:.2e} (relative {self.relative_residual:.2e}), "
+            f"X of shape {self.X.shape}",
             *([] if self.error_estimate is None else [f"error estimate {self.error_estimate:.1e}"]),
             ", ".join(settings),
             *self.notes,
@@ -251,7 +256,7 @@ def reported(result: Result, rtol: float = 0.0) -> Result:
 
 
 def _ending_at_its_X(result: Result) -> Result:
-    """The X that is returned may be an earlier and better one than that of the last step."""
+    """Make the last true residual that of the returned X, which may be from an earlier step."""
     true = result.true_history
     return replace(
         result,

@@ -1,10 +1,15 @@
 """The examples in the manual run, and its links lead somewhere."""
 
+import doctest
+import inspect
 import re
 
+import numpy as np
 import pytest
 from examples import examples, run_examples
 from helpers import ROOT
+
+import rgl
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
@@ -36,3 +41,25 @@ def test_links(page):
         target = (ROOT / page).parent / file if file else ROOT / page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target.read_text(encoding="utf-8")), (file, anchor)
+
+
+HELPERS = "make_sketch", "figure", "legend", "colour"  # these solve, bound and draw nothing
+DOCUMENTED = [
+    thing
+    for module in (rgl, rgl.baselines, rgl.bounds, rgl.plots)
+    for name in module.__all__
+    if inspect.isfunction(thing := getattr(module, name)) and name not in HELPERS
+]
+
+
+@pytest.mark.parametrize(
+    "thing", [*DOCUMENTED, rgl.Solver, rgl.MatrixOperator], ids=lambda thing: thing.__name__
+)
+def test_a_docstring_has_its_sections_and_its_example_runs(thing):
+    text = inspect.getdoc(thing)
+    returns = ["Returns"] if inspect.isfunction(thing) else []
+    assert re.findall(r"(\w+)\n-{4,}", text) == ["Parameters", *returns, "Examples"]
+    example = doctest.DocTestParser().get_doctest(text, {"rgl": rgl, "np": np}, "", None, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted > 0
+    assert outcome.failed == 0

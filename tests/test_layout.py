@@ -115,7 +115,9 @@ def test_no_test_imports_another():
 def test_the_manual_lists_every_public_name_and_no_other():
     sections = (ROOT / "docs/names.md").read_text(encoding="utf-8").split("\n## ")[1:]
     listed = {
-        section.split("`")[1]: set(re.findall(r"^\| `(\w+)", section, re.MULTILINE))
+        section.split("`")[1]: set(
+            re.findall(r"`(\w+)", " ".join(re.findall(r"(?m)^\|[^|]*", section)))
+        )
         for section in sections
     }
     assert listed == {f"rgl{x}": set(import_module(f"rgl{x}").__all__) for x in PUBLIC}

@@ -17,7 +17,7 @@ class Basis(ABC):
     """A growing basis of the Krylov space of A M."""
 
     steps = 0  # since the start
-    spent = False  # a further step would add nothing
+    exhausted = False  # a further step would add nothing
 
     @abstractmethod
     def start(self, R: np.ndarray, norm: float, enough: float = 0.0) -> Coordinates:
@@ -77,7 +77,7 @@ class GlobalBasis(Basis):
         """Make Q[j] from A M Q[j - 1], and return the Hessenberg column."""
 
     def start(self, R: np.ndarray, norm: float, enough: float = 0.0) -> float:
-        self.steps, self.spent, self.columns = 0, False, []
+        self.steps, self.exhausted, self.columns = 0, False, []
         if not 0 < norm < math.inf:
             return 1.0
         np.divide(R.view(float), norm, out=self.Q[0].view(self.Q.real.dtype))
@@ -87,7 +87,7 @@ class GlobalBasis(Basis):
         self.steps += 1
         with np.errstate(all="ignore"):  # the caller looks for NaN in the column
             h = self._extend(self.steps)
-            self.spent |= breaks_down(h, self.Q.dtype)
+            self.exhausted |= breaks_down(h, self.Q.dtype)
         self.columns.append(h)
         return h
 

@@ -33,7 +33,7 @@ class BlockBasis(Basis):
 
     def step(self) -> np.ndarray:
         self.steps += 1
-        if self.spent:  # a sketch that sees nothing of R
+        if self.exhausted:  # a sketch that sees nothing of R
             return np.zeros((0, 0))
         Z = _image(self.space.M, self.V[self.newest].T)
         if self.space.flexible:
@@ -57,7 +57,7 @@ class BlockBasis(Basis):
         self.S[self.newest] = new.T
         if self.theta is not None:  # the same combination of the full columns
             self.V[self.newest] = ((W - tall_product(self.V[:m].T, C)) @ np.linalg.pinv(R, 0)).T
-        self.spent = len(R) == 0
+        self.exhausted = len(R) == 0
         return np.vstack([C, R])
 
 

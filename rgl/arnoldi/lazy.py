@@ -1,8 +1,14 @@
 """Algorithm 1's Krylov space, with only the sketches kept orthonormal. A step reads few blocks.
 
-The stored blocks are Q = V T, where V is Algorithm 1's basis, never formed, and T is upper
-triangular. A step returns the coordinates of A Q_j in V, so the projected problem gives the
-coefficients of Q itself, and the iterates are those of Algorithm 2.
+X depends only on the space that the blocks span, so they need only be independent enough for
+floating point. The stored blocks are Q = V T, where V is Algorithm 1's basis, never formed, and T
+is upper triangular. A step:
+
+1. multiplies the last block by A, and finds the coordinates of the product in V from its sketch.
+   The projected problem needs nothing more, so the iterates are those of Algorithm 2;
+2. subtracts the last stored block, and any other that would shorten what is left by `GAIN`;
+3. subtracts them all instead, if the new column of T⁻¹ would be too long, which means that the
+   blocks are nearly dependent.
 """
 
 import numpy as np
@@ -62,5 +68,5 @@ class LazyBasis(SketchedBasis):
             T[:, j] = inverse[:, j] = np.arange(j + 1) == j
         combine(Q[:j], -alpha / norm, Q[j], 1 / norm, which)
         self.blocks_read += len(which)
-        self.spent = j == self.dimension
+        self.exhausted = j == self.dimension
         return c

@@ -30,10 +30,28 @@ class ArnoldiRelation(NamedTuple):
 
 
 def gl_arnoldi(A: OperatorLike, R0: Matrix, steps: int) -> ArnoldiRelation:
-    """A basis of the matrix Krylov space that is orthonormal in trace(X^H Y).
+    """Build a basis of span(R0, A R0, A² R0, ...) that is orthonormal in trace(X^H Y).
 
-    As with any modified Gram-Schmidt, orthogonality fades as the GMRES residual
-    nears rounding level.
+    As with any modified Gram-Schmidt, orthogonality fades as the GMRES residual nears rounding.
+
+    Parameters
+    ----------
+    A, R0
+        The matrix or operator, and the first block.
+    steps
+        The number of products with A.
+
+    Returns
+    -------
+    ArnoldiRelation
+        The blocks `Q`, the Hessenberg matrix `H` and `beta`, with R0 = beta Q[0].
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> Q, H, beta = rgl.gl_arnoldi(A, B, 5)
+    >>> np.allclose(A @ Q[0], H[0, 0] * Q[0] + H[1, 0] * Q[1])
+    True
     """
     return _arnoldi(A, R0, steps, None)
 
@@ -41,9 +59,27 @@ def gl_arnoldi(A: OperatorLike, R0: Matrix, steps: int) -> ArnoldiRelation:
 def rgl_arnoldi(
     A: OperatorLike, R0: Matrix, steps: int, sketch: Sketch | OperatorLike
 ) -> ArnoldiRelation:
-    """Algorithm 1: a basis that is orthonormal in trace((ΘX)^H ΘY).
+    """Build a basis whose sketches are orthonormal, by the paper's Algorithm 1.
 
-    `sketch` is Θ: an l x n matrix or operator, or the result of `make_sketch`.
+    Parameters
+    ----------
+    A, R0, steps
+        As for `gl_arnoldi`.
+    sketch
+        Θ: an l x n matrix or operator, or the result of `make_sketch`.
+
+    Returns
+    -------
+    ArnoldiRelation
+        The blocks `Q`, the Hessenberg matrix `H` and `beta`, with R0 = beta Q[0].
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> theta = rgl.make_sketch("gaussian", 20, 100, rng=0)
+    >>> Q = rgl.rgl_arnoldi(A, B, 5, theta).Q
+    >>> print(np.linalg.norm(theta @ Q[5]).round(6))
+    1.0
     """
     return _arnoldi(A, R0, steps, sketch)
 

@@ -29,5 +29,5 @@ class SketchedBasis(GlobalBasis):
         self.theta.apply(W, S[j])  # line 7: Z = Θ W
         h = self.gram_schmidt.orthonormalise(S)  # lines 9, 11, 13, 14, on the sketches
         subtract_and_scale(Q, h[:-1], h[-1].real)  # lines 10, 14: the same combination of blocks
-        self.spent = j == self.dimension
+        self.exhausted = j == self.dimension
         return h

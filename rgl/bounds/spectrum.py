@@ -167,6 +167,21 @@ def convection_diffusion_spectrum(
 
     tridiag(a, 2, b) has eigenvalues 2 + 2 b ρ cos(jπ / (N + 1)) with ρ² = a / b, and
     eigenvectors D S, where D = diag(ρ^i) and S is the orthogonal sine transform.
+
+    Parameters
+    ----------
+    N, convection, shift
+        As for `problems.convection_diffusion`.
+
+    Returns
+    -------
+    Spectrum
+        For the argument `decomposition` of the bounds.
+
+    Examples
+    --------
+    >>> print(round(rgl.bounds.convection_diffusion_spectrum(10, convection=0).kappa, 6))
+    1.0
     """
     below, above = -1 - convection / 2, -1 + convection / 2
     if below * above == 0:

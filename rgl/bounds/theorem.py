@@ -51,11 +51,30 @@ def residual_bounds(
     decomposition: Decomposition = None,
     M: PreconditionerLike = None,
 ) -> ResidualBounds:
-    """Theorem 3.1 for unrestarted RGl-GMRES with Θ = `sketch`, or Theorem 2.1 without one.
+    """Compute Theorem 3.1's bounds for an unrestarted run, or Theorem 2.1's if there is no Θ.
 
-    `sketch` is the Θ of the solve, such as `Result.theta`. With `M`, the matrix is AM.
-    `decomposition` is a known pair (eigenvalues, eigenvectors) or a `Spectrum`. Otherwise it is
-    computed, and a defective, untrustworthy or too large matrix raises `SpectrumError`.
+    Parameters
+    ----------
+    A, R0, steps
+        The matrix, the first residual, and the last step to be bounded.
+    sketch
+        The Θ of the solve, such as `Result.theta`.
+    decomposition
+        A known pair (eigenvalues, eigenvectors), or a `Spectrum`. Otherwise it is computed, and a
+        matrix that is defective, too ill-conditioned or too large raises `SpectrumError`.
+    M
+        A preconditioner. The bounds are then those for AM.
+
+    Returns
+    -------
+    ResidualBounds
+        Bounds on ‖R_k‖_F / ‖R_0‖_F, for k = 0 .. steps.
+
+    Examples
+    --------
+    >>> bounds = rgl.bounds.residual_bounds(np.diag([1.0, 3.0]), np.ones(2), 1)
+    >>> print(bounds.minimax.round(2))
+    [1.  0.5]
     """
     R0, steps = _start("R0", R0), checks.whole_number("steps", steps)
     operator, M = _preconditioned(as_operator("A", A, R0), M, R0)
@@ -77,10 +96,32 @@ def bounded_run(
     M: PreconditionerLike = None,
     decomposition: Decomposition = None,
 ) -> tuple[Result, ResidualBounds]:
-    """The paper's method with Θ = `sketch`, with its true residuals, and the bounds on that run.
+    """Run the paper's method with a given Θ, and compute the bounds along that very run.
 
-    They hold in each cycle, with its first residual as R_0. So they show how tight the theorem is,
-    and do not forecast the run. The arguments are those of `rgl_gmres` and `residual_bounds`.
+    Each cycle is bounded with its own first residual as R_0. So the bounds show how tight the
+    theorem is, but could not have been computed before the run.
+
+    Parameters
+    ----------
+    sketch
+        Θ, or None for Gl-GMRES.
+    A, B, X0, restart, rtol, atol, maxiter, M
+        As for `rgl_gmres`.
+    decomposition
+        As for `residual_bounds`. If none can be computed, only Proposition 3.3 is given.
+
+    Returns
+    -------
+    Result, ResidualBounds
+        The run, with its `true_history`, and the bounds on it.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> theta = rgl.make_sketch("gaussian", 40, 100, rng=0)
+    >>> run, bounds = rgl.bounds.bounded_run(A, B, sketch=theta, rtol=1e-4)
+    >>> all(run.true_history / run.true_history[0] <= 1.001 * bounds.weighted)
+    True
     """
     system = System.checked(A, B, X0)
     theta = _theta(sketch, system.B)
@@ -115,7 +156,25 @@ def lyapunov_bounds(
     *,
     decomposition: Decomposition = None,
 ) -> ResidualBounds:
-    """`residual_bounds` for A X + X A^H + B B^H = 0 from X0 = 0. `decomposition` is that of A."""
+    """Compute the bounds for A X + X A^H + B B^H = 0, unrestarted from X0 = 0.
+
+    Parameters
+    ----------
+    A, B
+        As for `solve_lyapunov`.
+    steps, sketch, decomposition
+        As for `residual_bounds`. The decomposition is that of A.
+
+    Returns
+    -------
+    ResidualBounds
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(4), np.ones((16, 1))
+    >>> rgl.bounds.lyapunov_bounds(A, B, 5).weighted.shape
+    (6,)
+    """
     B, steps = _start("B", B), checks.whole_number("steps", steps)
     check_size(len(B) ** 2, steps, B.dtype)  # before B B^H is formed
     return residual_bounds(*lyapunov_system(A, B), steps, sketch, decomposition=decomposition)
@@ -124,15 +183,50 @@ def lyapunov_bounds(
 def bounded_lyapunov_run(
     A: OperatorLike, B: Matrix, *, sketch: Theta, **options: Any
 ) -> tuple[Result, ResidualBounds]:
-    """`bounded_run` for Algorithm 3, on dense blocks. `decomposition` is that of A."""
+    """Run Algorithm 3 on dense blocks with a given Θ, and compute the bounds along that run.
+
+    Parameters
+    ----------
+    A, B
+        As for `solve_lyapunov`.
+    sketch, options
+        As for `bounded_run`. The decomposition is that of A.
+
+    Returns
+    -------
+    Result, ResidualBounds
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(4), np.ones((16, 1))
+    >>> run, bounds = rgl.bounds.bounded_lyapunov_run(A, B, sketch=None, rtol=1e-4)
+    >>> len(bounds.weighted) == run.iterations + 1
+    True
+    """
     return bounded_run(*lyapunov_system(A, B), sketch=sketch, **options)
 
 
 def sketch_distortion(A: OperatorLike, R0: Matrix, steps: int, sketch: Theta) -> np.ndarray:
-    """√Γ_k for k = 0 .. steps: σ_max / σ_min of I ⊗ Θ on span(R0, A R0, ..., A^k R0).
+    """Measure √Γ_k: σ_max / σ_min of I ⊗ Θ on span(R0, A R0, ..., A^k R0).
 
-    It is √((1 + ε) / (1 - ε)) for the best scaling of Θ, and infinite where Θ
-    annihilates part of the space.
+    This is the paper's √((1 + ε) / (1 - ε)), for the best scaling of Θ.
+
+    Parameters
+    ----------
+    A, R0, steps, sketch
+        As for `rgl_arnoldi`.
+
+    Returns
+    -------
+    ndarray
+        √Γ_k for k = 0 .. steps. It is infinite once Θ sends some block of the space to zero.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> tiny = rgl.make_sketch("gaussian", 2, 100, rng=0)  # l s = 4
+    >>> print(np.isinf(rgl.bounds.sketch_distortion(A, B, 6, tiny)).argmax())
+    4
     """
     R0, steps = _start("R0", R0), checks.whole_number("steps", steps)
     return from_start(as_operator("A", A, R0), R0, steps, _theta(sketch, R0), None).distortion

@@ -102,7 +102,7 @@ def copy_notebooks(options: Namespace) -> int:
     from ..experiments.site import handouts
 
     for path in handouts.write(options.folder, has_answers=not options.no_answers):
-        is_telling = options.no_answers and handouts.has_solutions(path)
-        print(f"kept your {path}{', which has the answers in it' * is_telling}")
+        shows_answers = options.no_answers and handouts.has_solutions(path)
+        print(f"kept your {path}" + (", which has the answers in it" if shows_answers else ""))
     print(f"The notebooks are in {options.folder}. Open them with jupyter lab.")
     return 0

@@ -55,7 +55,8 @@ def report(result: Result, inputs: Inputs, options: Namespace) -> int:
     if options.json:
         print(json.dumps(_summary(result) | {"inputs": inputs.described}, allow_nan=False))
     else:
-        print(repr(result).removeprefix("Result: "))
+        ending, _, details = repr(result).removeprefix("Result: ").partition("\n")
+        print(f"{ending} in {result.seconds:.3g} s\n{details}")
         for line in inputs.lines() + (saved or ["X was not saved: give -o X_FILE"]):
             print(f"  {one_line(line)}")
     return 0 if result.converged else 1

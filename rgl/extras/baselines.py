@@ -41,11 +41,27 @@ def gl_sgmres(
 ) -> Solution:
     """Sketched GMRES: minimise ‖Θ(B - AX)‖_F over a basis that is cheap, and not orthogonal.
 
-    Each new block is made orthogonal to the last `window` only (Nakatsukasa and Tropp, SIAM J.
-    Matrix Anal. Appl. 45, 2024). With `select`, it is fitted by all of them in the sketch, and the
-    `window` largest terms are subtracted (Güttel and Simunec, SIAM J. Sci. Comput. 46, 2024).
+    Parameters
+    ----------
+    window
+        Each new block is made orthogonal to this many earlier ones only (Nakatsukasa and Tropp,
+        SIAM J. Matrix Anal. Appl. 45, 2024).
+    select
+        Fit the new block by all earlier ones in the sketch, and subtract the `window` largest terms
+        (Güttel and Simunec, SIAM J. Sci. Comput. 46, 2024).
+    theta, sketch_size, rng
+        Unless `theta` is given, Θ is Gaussian, by default with 4 (restart + 1) rows.
 
-    Unless `theta` is given, Θ is Gaussian, with `sketch_size` rows, by default 4 (restart + 1).
+    Returns
+    -------
+    X, dict
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> X, info = rgl.baselines.gl_sgmres(A, B, rng=0)
+    >>> np.allclose(A @ X, B, atol=1e-7)
+    True
     """
     if theta is None:
         size = sketch_size or 4 * (restart + 1)
@@ -91,6 +107,22 @@ def gl_bicgstab(
     """Global BiCGSTAB (Jbilou, Sadok and Tinzefte, Electron. Trans. Numer. Anal. 20, 2005).
 
     It keeps no basis, and a step takes two products. After a breakdown it starts again.
+
+    Parameters
+    ----------
+    A, B, X0, rtol, M, maxiter
+        As the top of this file describes.
+
+    Returns
+    -------
+    X, dict
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> X, info = rgl.baselines.gl_bicgstab(A, B)
+    >>> np.allclose(A @ X, B, atol=1e-7)
+    True
     """
 
     def cycle(A: Function, R: np.ndarray) -> Steps:

@@ -1,4 +1,4 @@
-"""How many steps the memory holds."""
+"""Working out how many steps of a basis fit in memory."""
 
 import platform
 
@@ -13,9 +13,10 @@ WORK_BLOCKS = 5  # X, the trial X, R, M's output, and the basis's extra block
 def steps_that_fit(
     block: int, step: float, restart: int, is_unrestarted: bool, team: Team, advice: str
 ) -> int:
-    """Refuse a restart length that cannot fit. An unrestarted solve may go as far as fits.
+    """Return how many steps a cycle may take, or raise MemoryError if `restart` does not fit.
 
-    `block` and `step` are this rank's bytes in X, and for one step of the basis.
+    An unrestarted solve may go as far as fits. `block` is this rank's bytes in X, and `step` its
+    bytes for one step of the basis.
     """
     here = platform.node()
     neighbours = [sizes for node, *sizes in team.gather((here, block, step)) if node == here]

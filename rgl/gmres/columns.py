@@ -34,7 +34,7 @@ class ColumnBatches:
         self.longest_restart = max((vectors // max(self.width, 1) - SPARE_BLOCKS) // a_step, 1)
 
     def solve(self, solver: Callable[[System], Result], monitor: Monitor) -> Result:
-        """The Result of the last batch, with the status of the most doubtful and the X of all."""
+        """Solve batch by batch, and join the results. The status is that of the worst batch."""
         whole, s = self.system, self.system.B.shape[1]
         if self.width >= s:
             result = solver(self._part(slice(s)))
@@ -53,13 +53,13 @@ class ColumnBatches:
         }
         residual = math.hypot(*(part.residual for part in parts))
         errors = [part.error_estimate for part in parts if part.error_estimate is not None]
-        telling = min(parts, key=_standing)
+        worst = min(parts, key=_reliability)
         return replace(
             parts[-1],
             X=X,
-            status=telling.status,
-            message=telling.message,
-            cause=telling.cause,
+            status=worst.status,
+            message=worst.message,
+            cause=worst.cause,
             residual=residual,
             relative_residual=relative(residual, Team().norm(whole.B)),
             column_residuals=np.concatenate([part.column_residuals for part in parts]),
@@ -76,6 +76,6 @@ class ColumnBatches:
         return replace(self.system, B=B, X0=X0, shape=B.shape)
 
 
-def _standing(result: Result) -> tuple[bool, bool, bool]:
-    """The lower, the more it has to warn of."""
+def _reliability(result: Result) -> tuple[bool, bool, bool]:
+    """Return a key that is lowest for the result that most needs a warning."""
     return result.converged, result.cause is None, result.cause in OF_LEAST_NORM

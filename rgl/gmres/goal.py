@@ -1,4 +1,4 @@
-"""The test for having solved AX = B, and the norm in which a cycle works towards it."""
+"""The convergence test for AX = B, and the scaled norm that a cycle minimises to meet it."""
 
 import math
 from dataclasses import dataclass
@@ -17,35 +17,35 @@ from .system import System
 class Residual:
     columns: np.ndarray  # the norm of each
     norm: float
-    excess: float  # over the tolerance: 1 or less is success
-    scaled: float  # the norm that a cycle lowers
+    over_tolerance: float  # the residual divided by its tolerance, so at most 1 means solved
+    scaled: float  # the scaled norm, which a cycle minimises
 
 
 class Goal:
-    """‖R‖_F <= max(rtol ‖B‖_F, atol), or the same for each column by itself.
+    """The test ‖R‖_F <= max(rtol ‖B‖_F, atol), or the same test for each column by itself.
 
-    In the second case a cycle works on diag(rows) R diag(columns). Columns of like norm let one
-    polynomial serve them all. Large rows would hide small ones, so each column must fall by as
-    much with its rows evened out as it must in the user's norm.
+    In the second case a cycle minimises the norm of diag(rows) R diag(columns). Scaling the columns
+    to like norms lets one polynomial serve them all. Scaling the rows keeps large rows from hiding
+    small ones: each column must meet the relative tolerance both row-equilibrated and unscaled.
     """
 
     def __init__(self, system: System, options: Options, team: Team) -> None:
         self.team, self.each_column, self.rows = team, options.each_column, system.rows
-        norms, evened = self._norms(system.B)
+        norms, equilibrated = self._norms(system.B)
         self.norm_B = team.hypot(norms)
         if math.isinf(self.norm_B):
             raise ValueError("B is so large that its norm overflows: scale it down")
-        sizes = np.array([norms, evened] if self.each_column else self.norm_B)
+        sizes = np.array([norms, equilibrated] if self.each_column else self.norm_B)
         self.tolerance = np.maximum(options.rtol * sizes, options.atol)
         self.columns = None
         if self.each_column:
             self.tolerance[1] = self.tolerance[0] * np.divide(
-                evened, norms, out=np.ones_like(norms), where=norms > 0
+                equilibrated, norms, out=np.ones_like(norms), where=norms > 0
             )
-            exponents = np.frexp(evened.max(initial=0))[1] - np.frexp(evened)[1]
-            exponents = exponents.clip(max=1000) * ((evened > 0) & (exponents > 1))
+            exponents = np.frexp(equilibrated.max(initial=0))[1] - np.frexp(equilibrated)[1]
+            exponents = exponents.clip(max=1000) * ((equilibrated > 0) & (exponents > 1))
             self.columns = np.ldexp(1.0, exponents) if exponents.any() else None
-        self.of_zero = self._residual(norms, evened)  # X = 0
+        self.of_zero = self._residual(norms, equilibrated)  # X = 0
 
     @property
     def is_scaled(self) -> bool:
@@ -56,14 +56,16 @@ class Goal:
         norms = column_norms(R)
         return norms, norms if self.rows is None else column_norms(R, self.rows)
 
-    def _residual(self, norms: np.ndarray, evened: np.ndarray) -> Residual:
+    def _residual(self, norms: np.ndarray, equilibrated: np.ndarray) -> Residual:
         norm = scaled = self.team.hypot(norms)
-        sizes = np.array([norms, evened] if self.each_column else norm)
+        sizes = np.array([norms, equilibrated] if self.each_column else norm)
         with np.errstate(all="ignore"):
-            excess = np.where(sizes == 0, 0, sizes / self.tolerance).max(initial=0)
+            over_tolerance = np.where(sizes == 0, 0, sizes / self.tolerance).max(initial=0)
             if self.each_column:
-                scaled = math.hypot(*(evened if self.columns is None else evened * self.columns))
-        return Residual(norms, norm, float(excess), scaled)
+                scaled = math.hypot(
+                    *(equilibrated if self.columns is None else equilibrated * self.columns)
+                )
+        return Residual(norms, norm, float(over_tolerance), scaled)
 
     def judge(self, R: np.ndarray) -> Residual:
         return self._residual(*self._norms(R))
@@ -72,7 +74,7 @@ class Goal:
         return times_scales(R, self.rows, self.columns, spare)
 
     def operators(self, A: Operator, M: Operator | None) -> tuple[Operator, Operator | None]:
-        """A and M as they act in a cycle. Only a function that mixes columns sees their scales."""
+        """Return A and M for the scaled system. Column scales matter only if they mix columns."""
         rows = None if self.rows is None else 1 / self.rows
         return self._inner(A, None, self.rows), M and self._inner(M, rows, None)
 

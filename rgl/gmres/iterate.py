@@ -12,7 +12,7 @@ from .system import System
 
 
 class Iterate:
-    """X and R = B - AX. A trial X stands beside it until it is accepted or rejected."""
+    """X and R = B - AX, and a trial X that the end of a cycle accepts or rejects."""
 
     def __init__(self, system: System, goal: Goal, dtype: np.dtype, team: Team) -> None:
         self.A, self.B, self.goal, self.team = system.A, system.B, goal, team
@@ -31,11 +31,11 @@ class Iterate:
         return self.goal.judge(self.A.update(X, self.R, -1.0, self.B))
 
     def start(self, basis: Basis) -> Coordinates:
-        R, excess = self.goal.scale(self.R, self.trial), self.residual.excess
-        return basis.start(R, self.residual.scaled, 1 / max(excess, 1))
+        R, over_tolerance = self.goal.scale(self.R, self.trial), self.residual.over_tolerance
+        return basis.start(R, self.residual.scaled, 1 / max(over_tolerance, 1))
 
     def propose(self, basis: Basis, y: np.ndarray) -> Residual:
-        """trial = X + ‖R‖ M sum_j y_j Q_j, and its true residual."""
+        """Set the trial to X + ‖R‖ M Σ_j y_j Q_j, and return its true residual."""
         with np.errstate(all="ignore"):
             basis.combine(y, self.trial)
             if self.goal.columns is not None:
@@ -50,7 +50,7 @@ class Iterate:
         self._residual_of(self.X)
 
     def salvage(self, reduction: float) -> None:
-        """A no longer gives a residual. Keep the steps that were finite, with their estimate."""
+        """Keep the finite steps of a cycle in which A gave NaN, with an estimated residual."""
         if all(self.team.gather(bool(np.isfinite(self.trial).all()))) and reduction < 1:
             unknown = np.full_like(self.residual.columns, math.nan)
             norm, scaled = reduction * self.residual.norm, reduction * self.residual.scaled

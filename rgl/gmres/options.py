@@ -66,7 +66,7 @@ class Options:
 
     @property
     def is_lazy(self) -> bool:
-        """A sketch that is kept goes with the paper's own basis."""
+        """Is the basis lazy? By default it is, unless Θ is kept as in the paper, or M varies."""
         if self.orthogonalise == "auto":
             return self.may_replace_sketch and not self.flexible
         return self.orthogonalise == "lazy"

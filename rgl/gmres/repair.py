@@ -15,20 +15,20 @@ from ..arnoldi.lazy import LazyBasis
 from ..arnoldi.sketched import SketchedBasis
 from ..sketches import Sketch, Sketching, is_recipe, name_of, safe_size, saves_nothing
 from .options import Options
-from .stopping import PARTED, Cycle, Start, StoppingRule
+from .stopping import MAX_RESIDUAL_GAP, Cycle, Start, StoppingRule
 
 MOST_REDRAWS = 3
 
 
 class Fault(Enum):
-    BLIND_SKETCH = auto()  # it has lost sight of the residual
-    STALLED_SKETCH = auto()
-    ROUNDING = auto()  # in a lazy basis, it has parted the residual from its estimate
+    BLIND_SKETCH = auto()  # the sketched residual is far below the true one
+    STALLED_SKETCH = auto()  # a sketched cycle made no progress
+    ROUNDING = auto()  # rounding in a lazy basis has made the residual's estimate too low
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A kind of basis."""
+    """Which kind of basis the solve uses, with its sketch and the notes on earlier changes."""
 
     sketching: Sketching
     may_be_lazy: bool
@@ -70,8 +70,12 @@ class Plan:
         kind = LazyBasis if self.is_lazy else SketchedBasis
         return kind(space, self.theta, team, self.columns)
 
-    def mended(self, fault: Fault, step: int) -> Self:
-        """Orthogonalise fully, or draw a larger sketch. If an ample one has stalled, take none."""
+    def repaired(self, fault: Fault, step: int) -> Self:
+        """Return the plan that follows a fault.
+
+        After rounding trouble it orthogonalises in full. After a poor sketch it draws a larger one,
+        or turns to exact inner products if the sketch was already large enough.
+        """
         if fault is Fault.ROUNDING:
             note = (
                 f"At step {step} rounding had parted the residual from its estimate; "
@@ -99,24 +103,27 @@ class Plan:
 def fault_at_restart(
     plan: Plan, rule: StoppingRule, first: Start, last: Cycle | None, start: Start
 ) -> Fault | None:
-    """`first` is this basis's first start, and `last` its latest cycle, if that X was kept."""
-    if rule.repairs and plan.theta is not None and PARTED * start.beta <= first.beta:
+    """Tell from the true residual at a restart whether the sketch or the lazy basis has failed.
+
+    `first` is how this basis's first cycle began. `last` is its latest cycle, if that X was kept.
+    """
+    if rule.repairs and plan.theta is not None and MAX_RESIDUAL_GAP * start.beta <= first.beta:
         return Fault.BLIND_SKETCH
     if last is None or not plan.is_lazy:
         return None
     promised = last.estimate * last.start.residual.scaled
-    return Fault.ROUNDING if start.minimised > PARTED * promised else None
+    return Fault.ROUNDING if start.minimised > MAX_RESIDUAL_GAP * promised else None
 
 
 def fault_in_stall(plan: Plan, rule: StoppingRule, cycle: Cycle) -> Fault | None:
-    """After a cycle without enough progress."""
+    """Tell whether the sketch or the lazy basis is to blame for a cycle that gained too little."""
     if not rule.repairs or plan.theta is None:
         return None
-    if rule.least_gain <= Options.least_gain:  # there was none at all
+    if rule.least_gain <= Options.least_gain:  # the cycle made no progress at all
         return Fault.STALLED_SKETCH
-    # The caller has a remedy for slow progress, but the estimate may have been wrong.
-    is_parted = PARTED * cycle.estimate < cycle.start.beta
-    return Fault.ROUNDING if is_parted and plan.is_lazy else None
+    # Progress was merely slow, which the caller handles, unless the estimate was wrong.
+    has_gap = MAX_RESIDUAL_GAP * cycle.estimate < cycle.start.beta
+    return Fault.ROUNDING if has_gap and plan.is_lazy else None
 
 
 def _fingerprint(theta: Sketch | None) -> str:

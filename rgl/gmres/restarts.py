@@ -26,7 +26,9 @@ def restarted_gmres(
         beta = iterate.start(basis)  # lines 2 to 5
         start = Start(iterate.residual, float(np.linalg.norm(beta) if np.ndim(beta) else beta))
         first = first or start
-        monitor.begin(start.beta * start.residual.norm, start.residual.norm, start.residual.excess)
+        monitor.begin(
+            start.beta * start.residual.norm, start.residual.norm, start.residual.over_tolerance
+        )
         if status := rule.before_cycle(start, monitor.steps):
             return status
         if fault := fault_at_restart(plan, rule, first, last, start):
@@ -61,7 +63,7 @@ def cycle(
     rule: StoppingRule,
     monitor: Monitor,
 ) -> Cycle:
-    """Leave a trial X in `iterate`."""
+    """Take steps until the cycle must end, and leave its X in `iterate` as the trial."""
     projected, estimate, target = least_squares(beta), start.beta, rule.target(start)
     while True:  # line 6
         h = basis.step()  # lines 7 to 15
@@ -72,15 +74,15 @@ def cycle(
         estimate = projected.residual
         monitor.step(estimate * start.residual.norm)
 
-        is_spent = rule.is_spent(basis, start, estimate)
-        halt = rule.halt(basis, is_spent, monitor.steps)
-        if halt or is_spent or estimate <= target:
+        is_exhausted = rule.is_exhausted(basis, start, estimate)
+        halt = rule.halt(basis, is_exhausted, monitor.steps)
+        if halt or is_exhausted or estimate <= target:
             trial = iterate.propose(basis, projected.solve())  # line 18
             monitor.check(trial.norm)
             ended = Cycle(start, trial, estimate, target, halt)
-            if is_spent or not rule.is_nearly_there(ended):
+            if is_exhausted or not rule.is_nearly_there(ended):
                 return ended
-            target = estimate / trial.excess
+            target = estimate / trial.over_tolerance
         elif monitor.record_true:
             with monitor.recording(iterate.tallies):
                 monitor.true_history[-1] = iterate.propose(basis, projected.solve()).norm

@@ -33,7 +33,7 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
         work = np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
     rows = n * (2 if options.flexible and system.M else 1) + (theta.shape[0] if theta else 0)
     can_batch = system.A.by_columns and not options.each_column
-    advice = ", and rgl.solve can take the columns in batches" * can_batch
+    advice = ", and rgl.solve can take the columns in batches" if can_batch else ""
     block, step = n * s * dtype.itemsize, rows * s * work.itemsize
     is_unrestarted = options.maxiter is not None and options.restart >= options.maxiter
     capacity = steps_that_fit(block, step, restart, is_unrestarted, team, advice)
@@ -56,7 +56,7 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
         ending = restarted_gmres(iterate, plan.basis(space, team), plan, rule, monitor)
         if isinstance(ending, Status):
             break
-        plan = plan.mended(ending, monitor.steps)
+        plan = plan.repaired(ending, monitor.steps)
     monitor.sketch_changes += plan.sketching.changes
 
     result = replace(
@@ -78,7 +78,7 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
 def outcome(
     system: System, goal: Goal, X: np.ndarray, end: Residual, status: Status, monitor: Monitor
 ) -> Result:
-    status = Status.CONVERGED if end.excess <= 1 else status
+    status = Status.CONVERGED if end.over_tolerance <= 1 else status
     result = Result(
         X=X.reshape(system.shape),
         status=status,
@@ -90,7 +90,7 @@ def outcome(
         preconditioner=None if system.M is None else system.M.name,
         **monitor.record(),
     )
-    return because(result, near_miss(status, end.excess))
+    return because(result, near_miss(status, end.over_tolerance))
 
 
 def _is_not_linear(M: Operator | None, like: np.ndarray) -> bool:
@@ -103,7 +103,7 @@ def _is_not_linear(M: Operator | None, like: np.ndarray) -> bool:
 
 
 def _agree(system: System, options: Options, monitor: Monitor, team: Team) -> None:
-    """Under MPI, refuse what differs between ranks and must not."""
+    """Under MPI, raise an error if the ranks were given different settings or matrices."""
     if team.size > 1:
         shared = ("rtol", "atol", "restart", "maxiter", "stop", "repair", "is_lazy", "flexible")
         entries = system.A.matrix

@@ -37,6 +37,8 @@ def gl_gmres(
 ) -> Result:
     """Solve AX = B by global GMRES, until ‖B - AX‖_F <= max(rtol ‖B‖_F, atol).
 
+    Invalid input raises ValueError, and a basis that cannot fit in memory raises MemoryError.
+
     Parameters
     ----------
     A
@@ -62,8 +64,17 @@ def gl_gmres(
     comm
         An mpi4py communicator. Each rank passes A and its own columns of B and X0.
 
-    Invalid input raises ValueError, and a basis that cannot fit MemoryError.
-    Failure to converge is a `Result.status` and a `ConvergenceWarning`.
+    Returns
+    -------
+    Result
+        If it has not `converged`, its `status` says why, and there is a `ConvergenceWarning`.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> result = rgl.gl_gmres(A, B, rtol=1e-6)
+    >>> result.converged, result.X.shape
+    (True, (100, 2))
     """
     options = Options(rtol=rtol, atol=atol, restart=restart, maxiter=maxiter, flexible=flexible)
     return reported(
@@ -103,7 +114,7 @@ def rgl_gmres(
         "sparse", "gaussian", "rademacher", "srht"; or your own Θ, as an l x n matrix or operator;
         or a function ``(size, n, rng)`` that draws one. If yours is set aside, there is a warning.
     sketch_size
-        l, by default max(4 (restart + 1), 64). If it reaches n, Θ = I is used, unless not `repair`.
+        l, by default max(4 (restart + 1), 64). With `repair`, a size of n or more means no sketch.
     stop
         "true" confirms convergence on the recomputed residual. "sketched" trusts the sketch, and
         keeps it throughout. Under both, `Result.converged` speaks of the true residual.
@@ -115,6 +126,18 @@ def rgl_gmres(
     orthogonalise
         "full" is Algorithm 1. "lazy" keeps only the sketches orthonormal, and finds the
         same iterates faster. "auto" is lazy, unless Θ is kept or M is flexible.
+
+    Returns
+    -------
+    Result
+        Its `history` holds the sketched residuals, and `theta` the last Θ.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> result = rgl.rgl_gmres(A, B, sketch="gaussian", sketch_size=40, repair=False, rng=0)
+    >>> result.converged, result.theta.shape
+    (True, (40, 100))
     """
     options = Options(
         rtol=rtol,
@@ -164,6 +187,17 @@ def block_gmres(
         None for exact inner products.
     sketch_size
         By default 4 (restart + 1) s. Given alone, it asks for a sparse sketch.
+
+    Returns
+    -------
+    Result
+        Its `products` counts the columns that A was applied to.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> rgl.block_gmres(A, B).iterations < rgl.gl_gmres(A, B).iterations
+    True
     """
     options = Options(
         rtol=rtol,
@@ -204,7 +238,7 @@ def run_gmres(
     then: Options | None = None,
     after_cycle: Callable[[Any], object] | None = None,
 ) -> Result:
-    """Check the arguments and run the restart loop, and if that stalls, run it again as `then`."""
+    """Check the arguments and run the restart loop. If it stalls, go on with the options `then`."""
     team = Team(comm)
     show = progress and team.rank == 0
     with team.together(), Monitor(callback, record_true_residuals, show, after_cycle) as monitor:

@@ -10,8 +10,8 @@ from ..arnoldi.basis import Basis
 from ..result import Status
 from .goal import Residual
 
-PARTED = 2.0  # a norm has lost sight of the true residual when it is this many times too low
-BLIND = 1e-10  # a sketch that shows so small a share of what it first did can lower nothing
+MAX_RESIDUAL_GAP = 2.0  # distrust a minimised norm that is this many times too low
+BLIND = 1e-10  # a kept sketch is useless once ‖ΘR‖ / ‖R‖ has shrunk by this factor
 SINGLE_REACH = 1e-4  # the most that one cycle in single precision is asked to gain
 
 
@@ -19,8 +19,8 @@ SINGLE_REACH = 1e-4  # the most that one cycle in single precision is asked to g
 class Start:
     """How a cycle begins."""
 
-    residual: Residual  # the true one
-    beta: float  # the minimised norm, relative to that
+    residual: Residual  # the true residual
+    beta: float  # the minimised norm, divided by the true one
 
     @property
     def minimised(self) -> float:
@@ -34,27 +34,27 @@ class Cycle:
     start: Start
     end: Residual  # the true residual of its trial X
     estimate: float  # the minimised norm
-    target: float  # where that norm had to go
+    target: float  # the value that this norm had to reach
     halt: Status | None  # what cut it short, if anything did
 
     @property
     def reduction(self) -> float:
-        """Of the minimised norm."""
+        """The factor by which the cycle multiplied the minimised norm."""
         return self.estimate / self.start.beta
 
     @property
     def tracks(self) -> bool:
         """Has the true residual fallen about as far as the minimised norm?"""
         fall = self.end.scaled / self.start.residual.scaled
-        return fall < PARTED * self.estimate / self.start.beta
+        return fall < MAX_RESIDUAL_GAP * self.estimate / self.start.beta
 
 
 @dataclass(frozen=True)
 class StoppingRule:
-    confirms: bool  # only the true residual counts; otherwise the sketch is trusted
-    repairs: bool  # a cycle that raises it is discarded, and a poor sketch replaced
+    confirms: bool  # convergence is confirmed on the true residual, and not taken on trust
+    repairs: bool  # discard a cycle that raises the true residual, and replace a poor sketch
     restart: int  # steps that are wanted in a cycle
-    capacity: int  # and steps that fit in the memory
+    capacity: int  # steps that fit in the memory
     maxiter: int
     single: bool
     least_gain: float
@@ -63,9 +63,9 @@ class StoppingRule:
         residual = start.residual
         if not math.isfinite(residual.norm):
             return Status.NOT_FINITE
-        if residual.excess <= 1 and (self.confirms or steps == 0):
+        if residual.over_tolerance <= 1 and (self.confirms or steps == 0):
             return Status.CONVERGED
-        if not self.confirms and (residual.norm == 0 or start.beta <= 1 / residual.excess):
+        if not self.confirms and (residual.norm == 0 or start.beta <= 1 / residual.over_tolerance):
             return Status.FALSE_CONVERGENCE
         return Status.MAXITER if steps >= self.maxiter else None
 
@@ -77,30 +77,35 @@ class StoppingRule:
         return has_stalled or start.beta <= BLIND * first.beta
 
     def target(self, start: Start) -> float:
-        """The minimised norm at which the tolerance should be met."""
-        return (start.beta if self.confirms else 1.0) / start.residual.excess
+        """Return the minimised norm at which the true residual should meet the tolerance."""
+        return (start.beta if self.confirms else 1.0) / start.residual.over_tolerance
 
-    def is_spent(self, basis: Basis, start: Start, estimate: float) -> bool:
+    def is_exhausted(self, basis: Basis, start: Start, estimate: float) -> bool:
         """Would a further step of this cycle be of no use?"""
         floor = SINGLE_REACH * start.beta if self.single else 0.0
-        return basis.spent or basis.steps == self.restart or estimate <= floor
+        return basis.exhausted or basis.steps == self.restart or estimate <= floor
 
-    def halt(self, basis: Basis, is_spent: bool, steps: int) -> Status | None:
-        """What forbids a further step, after so many in all."""
+    def halt(self, basis: Basis, is_exhausted: bool, steps: int) -> Status | None:
+        """Return the limit that forbids another step, after `steps` in all, or None."""
         if steps == self.maxiter:
             return Status.MAXITER
-        return Status.OUT_OF_MEMORY if basis.steps == self.capacity and not is_spent else None
+        return Status.OUT_OF_MEMORY if basis.steps == self.capacity and not is_exhausted else None
 
     def is_nearly_there(self, cycle: Cycle) -> bool:
-        """The true residual is just short of the tolerance, so the same cycle should go on."""
-        return self.confirms and cycle.halt is None and not cycle.end.excess <= 1 and cycle.tracks
+        """Is the true residual so near the tolerance that this cycle should simply go on?"""
+        return (
+            self.confirms
+            and cycle.halt is None
+            and not cycle.end.over_tolerance <= 1
+            and cycle.tracks
+        )
 
     def accepts(self, cycle: Cycle) -> bool:
         has_gained = cycle.end.scaled < cycle.start.residual.scaled
-        return has_gained or cycle.end.excess <= 1 or not self.repairs
+        return has_gained or cycle.end.over_tolerance <= 1 or not self.repairs
 
     def after_cycle(self, cycle: Cycle) -> Status | None:
-        is_solved, is_on_target = cycle.end.excess <= 1, cycle.estimate <= cycle.target
+        is_solved, is_on_target = cycle.end.over_tolerance <= 1, cycle.estimate <= cycle.target
         if is_solved and (self.confirms or is_on_target):
             return Status.CONVERGED
         if not self.confirms and is_on_target:

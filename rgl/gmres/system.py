@@ -24,7 +24,7 @@ class System:
     X0: np.ndarray | None
     M: Operator | None
     shape: tuple[int, ...]  # of B as the user gave it
-    rows: np.ndarray | None = None  # scales that even out the rows of A, if they are to be used
+    rows: np.ndarray | None = None  # the scales that equilibrate the rows of A, if any
 
     @classmethod
     def checked(cls, A: OperatorLike, B: Matrix, X0: Matrix | None = None) -> Self:
@@ -40,10 +40,11 @@ class System:
             M = M.known_by_columns() if flexible else with_columns_known(M, self.B)
         for name, operator in ("A", A), ("M", M):
             if operator is not None and not operator.by_columns and self.B.size:
+                inner = ", or flexible=True for an inner iteration" if name == "M" else ""
                 raise ValueError(
                     f"{name} mixes the columns of a block, takes only one width of block, or is "
                     "not linear. Block GMRES applies it to combinations of columns: use a global "
-                    f"method{', or flexible=True for an inner iteration' * (name == 'M')}"
+                    f"method{inner}"
                 )
         return replace(self, A=A, M=M)
 
@@ -59,7 +60,7 @@ class System:
 
 
 def product_counter(A: Operator, M: object, since_now: bool = False) -> Callable[[], int]:
-    """A function that tells how many columns A has been applied to, also inside a ready-made M."""
+    """Return a function that counts the columns A has been applied to, those inside M included."""
     inner = M.spends if isinstance(M, Operator) else None
     before = (inner.columns if inner else 0) + (A.tally.columns if since_now else 0)
     return lambda: A.tally.columns + (inner.columns if inner else 0) - before

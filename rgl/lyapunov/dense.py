@@ -65,10 +65,30 @@ def solve_lyapunov(
     method: str = "rgl",
     **options: Unpack[Keywords],
 ) -> Result:
-    """Solve A X + X A^H + B B^H = 0 for a dense X, until ‖R‖_F <= max(rtol ‖B B^H‖_F, atol).
+    """Solve A X + X A^H + B B^H = 0 by Algorithm 3, until ‖R‖_F <= max(rtol ‖B B^H‖_F, atol).
 
-    `method` is "rgl" (Algorithm 3) or "gl". The other options are those of `rgl_gmres`.
-    Each step stores an n x n matrix; for large n see `solve_lyapunov_factored`.
+    Each step stores an n x n matrix. For a large n, see `solve_lyapunov_factored`.
+
+    Parameters
+    ----------
+    A, B
+        A matrix or operator of order n, and an n x s array.
+    method
+        "rgl" for sketched inner products, or "gl" for exact ones.
+    X0, options
+        As for `rgl_gmres`.
+
+    Returns
+    -------
+    Result
+        Its X is a dense n x n array.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> X = rgl.solve_lyapunov(A, B, rng=0).X
+    >>> np.allclose(A @ X + X @ A.T, -B @ B.T, atol=1e-7)
+    True
     """
     lyapunov, C = lyapunov_system(A, B)
     if X0 is not None and np.shape(X0) != C.shape:
@@ -90,7 +110,26 @@ def solve_sylvester(
 ) -> Result:
     """Solve A X + X B = C, until ‖C - A X - X B‖_F <= max(rtol ‖C‖_F, atol).
 
-    `method` is "rgl" or "gl". The other options are those of `rgl_gmres`.
+    Parameters
+    ----------
+    A, B, C
+        Matrices or operators of orders n and m, and an n x m array.
+    method
+        "rgl" for sketched inner products, or "gl" for exact ones.
+    X0, options
+        As for `rgl_gmres`.
+
+    Returns
+    -------
+    Result
+        Its X is a dense n x m array.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(6), rgl.problems.lyapunov_operator(4)
+    >>> X = rgl.solve_sylvester(A, B, np.ones((36, 16)), rng=0).X
+    >>> np.allclose(A @ X + X @ B, 1)
+    True
     """
     block = checks.block("C", C)
     left, right = as_operator("A", A, block, of="C"), as_operator("B", B, block.T, of="C")

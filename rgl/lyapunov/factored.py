@@ -72,6 +72,18 @@ def solve_lyapunov_factored(
         from fresh random probes, sets `Result.residual_is_estimate`, and claims
         success only with a margin that leaves a chance of one in a million of being
         wrong. By default R is formed when that takes a few seconds at most.
+
+    Returns
+    -------
+    Result
+        Its X is in factored form, and offers ``X @ W``, `low_rank` and `toarray`.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> result = rgl.solve_lyapunov_factored(A, B, rng=0)
+    >>> result.converged, result.X.shape
+    (True, (100, 100))
     """
     options = Options(
         rtol=rtol,
@@ -137,8 +149,8 @@ class _Solver:
 
     def _judge(self, columns: np.ndarray, margin: float) -> Residual:
         norm = math.hypot(*columns)
-        excess = margin * norm / self.tolerance if self.tolerance else math.inf
-        return Residual(columns, norm, excess if norm else 0.0, norm)
+        over_tolerance = margin * norm / self.tolerance if self.tolerance else math.inf
+        return Residual(columns, norm, over_tolerance if norm else 0.0, norm)
 
     def _try(
         self, arnoldi: CoordinateArnoldi, projected: LeastSquares
@@ -187,7 +199,7 @@ class _Solver:
         )
         if status is Status.STAGNATED and not self.options.repair:
             return because(result, Cause.SKETCH_KEPT)
-        return because(result, near_miss(status, self.current.excess))
+        return because(result, near_miss(status, self.current.over_tolerance))
 
     def _enlarge_sketch(self) -> None:
         assert self.theta is not None
@@ -204,7 +216,7 @@ class _Solver:
         arnoldi = CoordinateArnoldi(self.blocks, self.theta, self._right_sketch(), rule.capacity)
         unit, projected = self.scale**2, LeastSquares(arnoldi.beta)
         if not monitor.history:  # a later sweep begins from zero again, but the best X stays
-            monitor.begin(unit * arnoldi.beta, self.initial, self.current.excess)
+            monitor.begin(unit * arnoldi.beta, self.initial, self.current.over_tolerance)
         monitor.first_restart = monitor.first_restart or monitor.steps or None
         outcome = rule.before_sweep(self.current, arnoldi.beta, monitor.steps)
 
@@ -219,7 +231,7 @@ class _Solver:
                 number=arnoldi.steps,
                 estimate=estimate,
                 is_finite=is_finite,
-                is_spent=not is_finite or _is_spent(arnoldi, projected, h),
+                is_exhausted=not is_finite or _is_spent(arnoldi, projected, h),
                 is_on_target=rule.is_on_target(estimate, calibration * self._margin(arnoldi.steps)),
                 has_stalled=has_stalled(monitor.history, arnoldi.steps),
                 halt=rule.halt(arnoldi.steps, monitor.steps),

@@ -1,6 +1,8 @@
 """When the factored solver forms a true residual, whether it keeps that X, and when it ends.
 
-The records are frozen and the rule holds no state, so each answer depends on its arguments alone.
+A stall ends the solve with the best X that was checked. It shows when the true residual is far
+above its estimate, or when the latter half of a long run has gained little. The records are frozen
+and the rule holds no state, so each answer depends on its arguments alone.
 """
 
 import math
@@ -9,7 +11,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from ..gmres.goal import Residual
-from ..gmres.stopping import PARTED
+from ..gmres.stopping import MAX_RESIDUAL_GAP
 from ..result import Status
 
 DEFAULT_SIZE = 64  # of the sketch; a smaller one may be to blame for any stall
@@ -32,14 +34,14 @@ class Step:
     number: int  # with this sketch
     estimate: float  # the minimised norm
     is_finite: bool
-    is_spent: bool  # a further step would add nothing
+    is_exhausted: bool  # a further step would add nothing
     is_on_target: bool  # by the estimate, the tolerance is met
     has_stalled: bool
     halt: Status | None  # what forbids a further step
 
     @property
     def is_routine(self) -> bool:
-        return not (self.is_on_target or self.is_spent or self.halt)
+        return not (self.is_on_target or self.is_exhausted or self.halt)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class CheckingRule:
     sketch_size: int | None  # None for Θ = I
 
     def before_sweep(self, best: Residual, beta: float, steps: int) -> Status | Next:
-        if best.excess <= 1:
+        if best.over_tolerance <= 1:
             return Status.CONVERGED
         if steps == self.maxiter:
             return Status.MAXITER
@@ -93,12 +95,12 @@ class CheckingRule:
         return self.confirms and is_worth_it and _is_due(step.number)
 
     def accepts(self, check: Check) -> bool:
-        is_better = check.end.norm < check.best.norm or check.end.excess <= 1
+        is_better = check.end.norm < check.best.norm or check.end.over_tolerance <= 1
         return is_better or (not self.repairs and math.isfinite(check.end.norm))
 
     def after_check(self, check: Check) -> Status | Next:
         step, end = check.step, check.end
-        if end.excess <= 1:
+        if end.over_tolerance <= 1:
             return Status.CONVERGED
         if not (step.is_finite and math.isfinite(end.norm)):
             return Status.NOT_FINITE
@@ -106,8 +108,8 @@ class CheckingRule:
             return Status.FALSE_CONVERGENCE
         if step.halt:
             return step.halt
-        has_parted = end.norm > 2 * PARTED * step.estimate
-        if step.is_spent or (has_parted and self.repairs):
+        has_parted = end.norm > 2 * MAX_RESIDUAL_GAP * step.estimate
+        if step.is_exhausted or (has_parted and self.repairs):
             return Next.LARGER_SKETCH if self._blames_sketch(check) else Status.STAGNATED
         return Status.STAGNATED if step.is_routine and step.has_stalled else Next.GO_ON
 

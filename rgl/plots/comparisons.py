@@ -26,11 +26,29 @@ AXES = {"steps": "step $k$", "products": "products with A, in columns", "seconds
 def bands(
     rows: pd.DataFrame, ax: Axes | Sequence[Axes] | None = None, *, x: str = "steps"
 ) -> Figure:
-    """The median history over the seeds, in a band from the least to the most.
+    """Draw each method's median history over the seeds, in a band from the least to the most.
 
-    There is a panel for each problem; `ax` may be one for each, or one for them all. The lines and
-    markers are those of `convergence`, and the legend counts the runs that failed or changed Θ.
-    With "products" or "seconds" for `x`, a run's total is spread evenly over its steps.
+    The lines and markers are those of `convergence`. The legend counts the runs that failed or
+    changed Θ.
+
+    Parameters
+    ----------
+    rows
+        A table of `rgl.experiments.compare`. Each problem gets a panel.
+    ax
+        Axes of your own: one for each problem, or one for them all.
+    x
+        "steps"; or "products" or "seconds", with a run's total spread evenly over its steps.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> methods = {"Gl": rgl.gl_gmres, "RGl": rgl.rgl_gmres}
+    >>> rows = rgl.experiments.compare(methods, {"cavity": rgl.problems.cavity(3)}, seeds=3)
+    >>> figure = rgl.plots.bands(rows, x="products")
     """
     words = AXES[checks.one_of("x", x, tuple(AXES))]
     rows = labelled(checked(rows, "history", *{x} - {"steps"}))
@@ -68,11 +86,29 @@ def bands(
 
 
 def profile(rows: pd.DataFrame, cost: str = "seconds", ax: Axes | None = None) -> Figure:
-    """Dolan and Moré's performance profile: the share of problems solved within τ of the best cost.
+    """Draw Dolan and Moré's profile: the share of problems solved within τ times the best cost.
 
-    A run that did not converge is never solved. With several seeds, each is an equal part of its
-    problem, and the best cost is the least median of the methods that solve half of them or more.
-    Beside a best cost of 0, any other counts at the right edge.
+    A run that did not converge never counts as solved. With several seeds, each is an equal part of
+    its problem, and the best cost is the least median among methods that solve at least half.
+
+    Parameters
+    ----------
+    rows
+        A table of `rgl.experiments.compare`.
+    cost
+        A column of numbers. If the best cost is 0, any other is drawn at the right edge.
+    ax
+        Axes of your own.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> methods = {"Gl": rgl.gl_gmres, "RGl": rgl.rgl_gmres}
+    >>> rows = rgl.experiments.compare(methods, {"cavity": rgl.problems.cavity(3)}, seeds=3)
+    >>> figure = rgl.plots.profile(rows, "iterations")
     """
     rows = labelled(checked(rows, cost))
     if not pd.api.types.is_numeric_dtype(rows[cost]):
@@ -88,7 +124,7 @@ def profile(rows: pd.DataFrame, cost: str = "seconds", ax: Axes | None = None) -
     panel, style = ax or figure()[1], _styles(rows)
     for method, own in rows.groupby("method", sort=False):
         label = remarked(
-            literal(method), f"no {cost}" * (method in untold), replacements(runs_of(own))
+            literal(method), f"no {cost}" if method in untold else "", replacements(runs_of(own))
         )
         ratios = ratio[own.index].dropna().clip(upper=end)
         steps = np.unique([] if method in untold else [1, *ratios, end])
@@ -99,7 +135,7 @@ def profile(rows: pd.DataFrame, cost: str = "seconds", ax: Axes | None = None) -
         panel.set_xticks(np.arange(1, end, 0.25 if end < 2.5 else 0.5))
     panel.xaxis.set_major_formatter("{x:g}")
     panel.set(xlim=(1, end**1.02), ylim=(-0.03, 1.03), ylabel="share of the problems solved")
-    edge = ", or at the right edge within any" * bool(np.isinf(ratio).any())
+    edge = ", or at the right edge within any" if np.isinf(ratio).any() else ""
     panel.set_xlabel(f"within this factor of the least {cost}{edge}", parse_math=False)
     return finished([panel], is_ours=ax is None)
 

@@ -22,10 +22,24 @@ SLACK, ROUNDING_LEVEL = 1.001, 1e-13  # by which rounding may lift a residual ov
 
 
 def convergence(results: Any, title: str = "", ax: Axes | None = None) -> Figure:
-    """Residuals against steps: true ones solid or as markers, and sketched ones dotted.
+    """Draw residuals against steps: true ones solid or as markers, and sketched ones dotted.
 
-    `results` maps labels to runs. Each is a `Result`; or what `rgl.textbook` or a baseline
-    returns, or a history alone, which are drawn dashed. One Result, or a list, needs no labels.
+    Parameters
+    ----------
+    results
+        One run, a list of runs, or a dict of runs by their labels. A run is a `Result`. It may also
+        be a history, or what `rgl.textbook` or a baseline returns; these are drawn dashed.
+    title, ax
+        The title, and axes of your own to draw on.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> figure = rgl.plots.convergence({"plain": rgl.gl_gmres(A, B)})
     """
     panel = ax or figure()[1]
     _draw_all(panel, _labelled(results), title)
@@ -80,9 +94,26 @@ def _as_run(run: Any) -> Run:
 
 
 def bounds(results: Any, found: ResidualBounds, title: str = "", ax: Axes | None = None) -> Figure:
-    """`convergence`, with the bounds overlaid: those of `bounded_run`, or of `residual_bounds`.
+    """Draw `convergence`, with the bounds of Theorem 3.1 overlaid.
 
-    The latter are for an unrestarted run. If one restarts, they end there, with a warning.
+    Parameters
+    ----------
+    results
+        As for `convergence`.
+    found
+        The bounds of `bounded_run` or of `residual_bounds`. The latter hold only without restarts,
+        so they end at a run's first restart, with a warning.
+    title, ax
+        The title, and axes of your own to draw on.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> figure = rgl.plots.bounds(*rgl.bounds.bounded_run(A, B, sketch=None))
     """
     ax, runs = ax or figure()[1], _labelled(results)
     _draw_all(ax, runs, title)
@@ -151,7 +182,7 @@ def _extent(runs: list[tuple[str, Any]], found: ResidualBounds) -> tuple[int, st
         label, last = min(early.items(), key=lambda item: item[1])
         cause = f"the bounds hold only without restarts, so for {label!r} they end at step {last}"
         warn(UserWarning(f"{cause}. rgl.bounds.bounded_run follows a restarted run."))
-    return last, f", to step {last}" * bool(early)
+    return last, f", to step {last}" if early else ""
 
 
 def _leaves_theorem(run: Any, found: ResidualBounds) -> int | None:

@@ -77,7 +77,7 @@ def literal(label: str, may_be_math: bool = False) -> str:
     """A label that Matplotlib shows as typed. It would hide one that begins with an underscore."""
     if not (may_be_math and _can_typeset(label)):
         label = label.replace("$", r"\$")
-    return " " * label.startswith("_") + label
+    return f" {label}" if label.startswith("_") else label
 
 
 def _can_typeset(label: str) -> bool:

@@ -11,7 +11,21 @@ from .figures import figure
 
 
 def flow(velocity: np.ndarray, title: str = "") -> Figure:
-    """Streamlines over the speed, for u[component, y, x] on a uniform grid over [-1, 1]²."""
+    """Draw a flow's streamlines over its speed.
+
+    Parameters
+    ----------
+    velocity
+        u[component, y, x], on a uniform grid over [-1, 1]².
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> figure = rgl.plots.flow(rgl.problems.cavity_flow(3))
+    """
     fig, ax = figure()
     points = np.linspace(-1, 1, velocity.shape[-1])
     speed = ax.pcolormesh(points, points, np.hypot(*velocity), cmap="cividis", shading="gouraud")
@@ -27,7 +41,21 @@ def flow(velocity: np.ndarray, title: str = "") -> Figure:
 
 
 def sparsity(A: Matrix, title: str = "") -> Figure:
-    """Where the nonzeros are, binned so that any size draws quickly."""
+    """Draw where a matrix has nonzeros, binned so that any size draws quickly.
+
+    Parameters
+    ----------
+    A
+        A sparse or dense matrix.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> figure = rgl.plots.sparsity(rgl.problems.cavity(3))
+    """
     fig, ax = figure()
     entries = sp.coo_array(A)
     m, n = entries.shape

@@ -65,7 +65,7 @@ def replacements(runs: Sequence[Run]) -> str:
     sizes = sorted({run.final_size for run in changed if run.final_size})
     ends = [f"ℓ = {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))}"] if sizes else []
     ends += ["no sketch"] * any(not run.final_size for run in changed)
-    count = f" in {len(changed)} of {len(runs)}" * (len(runs) > 1)
+    count = f" in {len(changed)} of {len(runs)}" if len(runs) > 1 else ""
     return f"Θ replaced{count}, ending with {' or '.join(ends)}"
 
 

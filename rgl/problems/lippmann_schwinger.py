@@ -1,4 +1,4 @@
-"""Plane waves scattered by a disc: an operator with no matrix, whose products are dear."""
+"""Plane waves scattered by a disc: an operator with no matrix, whose products are expensive."""
 
 from __future__ import annotations
 

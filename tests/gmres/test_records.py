@@ -1,5 +1,6 @@
 """What a Result tells of its own run: `checkpoints`, `sketch_changes`, and `repair=False`."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -82,3 +83,12 @@ def test_a_sketch_as_large_as_n_is_set_aside_unless_it_is_to_be_kept():
     assert rgl.rgl_gmres(*problem(20)).sketch_changes == 0  # no size was asked for
     with pytest.raises(ValueError, match="repair must be True or False"):
         rgl.rgl_gmres(A, B, repair="no")
+
+
+@pytest.mark.parametrize("solver", [rgl.gl_gmres, rgl.rgl_gmres, rgl.block_gmres, rgl.solve])
+def test_two_like_solves_print_the_same(solver):
+    """So a user's notebook that shows a Result passes nbval."""
+    seed = {} if solver is rgl.gl_gmres else {"rng": 0}
+    A, B = rgl.problems.lyapunov_operator(15), np.eye(225, 2)
+    result = solver(A, B, **seed)
+    assert repr(result) == repr(solver(A, B, **seed)) == repr(replace(result, seconds=1e3))

@@ -1,4 +1,4 @@
-"""What a notebook shows when a claim of its text is not borne out."""
+"""Checking the claims of a notebook's text, and showing a notice when one is false."""
 
 import ast
 import linecache
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from IPython.display import display
 
-FAILED_CLAIM = "failed_claim"  # in the metadata of a notice
+FAILED_CLAIM = "failed_claim"  # the key that marks a notice in a cell's output metadata
 BOX = "margin: .6em 0; padding: .5em .8em; border-left: 6px solid {0}; background: {0}22"
 AMBER, GREY = "#E69F00", "#888888"
 
@@ -51,7 +51,7 @@ class _Notice:
 
 
 def _compared(error: AssertionError) -> Iterator[str]:
-    """The quantities that a failed assertion compared, each with its value."""
+    """Yield each quantity that a failed assertion compared, with its value."""
     frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
     source = "".join(linecache.getlines(frame.f_code.co_filename))
     with suppress(SyntaxError):  # the source may be gone, or not be Python alone

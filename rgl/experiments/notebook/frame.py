@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from ..._support.runtime.display import png
 from ..._support.runtime.files import atomic, bundled, expanded
 from ..workbench.latex import to_latex
+from .answers import check_answer
 from .claims import claim
 from .parameters import defaults, kind_of, read_parameters
 from .showing import show
@@ -26,7 +27,7 @@ SESSION = "JPY_SESSION_NAME"  # where Jupyter tells a kernel the path of its not
 
 
 def begin(namespace: dict[str, Any], name: str, /, **limits: Any) -> Notebook:
-    """Call it with ``globals()``, in the cell after the parameters.
+    """Check a notebook's parameters. Call it with ``globals()``, in the cell after them.
 
     Each parameter gets the type of its default. A limit is a `Between`, a tuple of choices, or a
     list of either. Files go to the folder in the parameter `output`, and begin with `name`.
@@ -44,6 +45,7 @@ class Notebook:
     """Saves tables and figures, unless a parameter has changed, and checks claims."""
 
     claim = staticmethod(claim)
+    check_answer = staticmethod(check_answer)
 
     def __init__(self, namespace: dict[str, Any], name: str, values: dict[str, set[str]]) -> None:
         output = namespace.get("output")
@@ -57,8 +59,8 @@ class Notebook:
 
         `unchecked` are its axes that show timings, which nbval is not to compare.
         """
-        if objection := self._objection():
-            print(objection)
+        if reason := self._why_not_saved():
+            print(reason)
             return
         stem, kind = _split(name, ("png", "pdf", "svg"))
         image = png(figure)
@@ -71,8 +73,8 @@ class Notebook:
 
     def table(self, name: str, table: pd.DataFrame, *, math: bool = False) -> None:
         """Save a table with all its labels: as CSV, or by `to_latex` if the name ends in .tex."""
-        if objection := self._objection():
-            print(objection)
+        if reason := self._why_not_saved():
+            print(reason)
             return
         stem, kind = _split(name, ("csv", "tex"))
         with atomic(self.path(f"{stem}.{kind}")) as stream:
@@ -80,11 +82,11 @@ class Notebook:
 
     def path(self, name: str) -> Path:
         """Return the place for any other file."""
-        if objection := self._objection():
-            raise ValueError(objection)
+        if reason := self._why_not_saved():
+            raise ValueError(reason)
         return self.folder / f"{self.prefix}_{name}"
 
-    def _objection(self) -> str:
+    def _why_not_saved(self) -> str:
         changed = [x for x, old in self._values.items() if repr(self._namespace.get(x)) not in old]
         if not changed:
             return ""
@@ -95,13 +97,13 @@ class Notebook:
 
 
 def _split(name: str, kinds: tuple[str, ...]) -> tuple[str, str]:
-    """The name without its suffix, and the kind of file. The first kind needs no suffix."""
+    """Split a name into its stem and its kind of file. With no suffix it is the first kind."""
     stem, _, suffix = name.rpartition(".")
     return (stem, suffix.lower()) if stem and suffix.lower() in kinds else (name, kinds[0])
 
 
 def _prefix(namespace: dict[str, Any], name: str) -> str:
-    """A copy of the notebook `name` begins its files with its own name."""
+    """Return what the saved files begin with: `name`, or a copied notebook's own name."""
     paths = _running(namespace)
     if not paths or name in (path.stem for path in paths):
         return name
@@ -111,7 +113,7 @@ def _prefix(namespace: dict[str, Any], name: str) -> str:
 
 
 def _running(namespace: dict[str, Any]) -> list[Path]:
-    """The notebook that this kernel runs, or those that a batch command names."""
+    """Return the path of this kernel's notebook, or else those on a batch command's line."""
     told = namespace.get("PAPERMILL_INPUT_PATH") or namespace.get("__vsc_ipynb_file__")
     words = [told or namespace.get("__session__") or os.environ.get(SESSION, "")]
     with suppress(psutil.Error):

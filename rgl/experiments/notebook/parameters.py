@@ -32,13 +32,14 @@ class Between:
             if self.most < math.inf
             else f"of at least {self.least:g}"
         )
-        return f"a {'whole ' * isinstance(self.least, int)}number {limits}"
+        kind = "whole number" if isinstance(self.least, int) else "number"
+        return f"a {kind} {limits}"
 
 
 def read_parameters(namespace: dict[str, Any], /, **kinds: Any) -> None:
-    """`coerce`, after refusing any name from papermill that the notebook does not have.
+    """Convert the parameters, and refuse any name from papermill that the notebook lacks.
 
-    papermill itself only warns of one, and then runs the notebook with its defaults.
+    papermill itself only warns of such a name, and then runs the notebook with its defaults.
     """
     declared: set[str] = set()
     for cell in namespace.get("In", [])[:-1]:  # those that IPython has run before this one
@@ -58,7 +59,7 @@ def unknown_parameter(unknown: Iterable[str], known: Iterable[str]) -> str:
 
 
 def assignments(cell: str) -> dict[str, Any]:
-    """The names that a cell sets, with their values if those are literals, and else `...`."""
+    """Map each name that a cell assigns to its value, or to `...` if that is not a literal."""
     try:
         tree = ast.parse(TransformerManager().transform_cell(cell))  # which translates magics
     except SyntaxError:
@@ -74,9 +75,9 @@ def assignments(cell: str) -> dict[str, Any]:
 
 
 def defaults(namespace: dict[str, Any]) -> dict[str, Any]:
-    """The literals of the parameter cell, as it last ran.
+    """Return the default parameters: the literals of the parameter cell, as it last ran.
 
-    A kernel does not see tags. So that cell is taken to be the one with the most literals before
+    A kernel cannot see tags. So we take that cell to be the one with the most literals before
     `begin`, or a later one that sets them all again.
     """
     if "In" not in namespace:  # a script
@@ -94,7 +95,7 @@ def defaults(namespace: dict[str, Any]) -> dict[str, Any]:
 
 
 def kind_of(default: Any, limit: Any = None) -> Any:
-    """What `convert` should make of a value for this parameter, or None if nothing says."""
+    """Return the kind that `convert` should give this parameter, or None if that is unknown."""
     if isinstance(default, list) and get_origin(limit) is None:
         kinds = {kind_of(item, limit) for item in default} or {limit}
         item = float if kinds == {int, float} else kinds.pop() if len(kinds) == 1 else None
@@ -160,9 +161,9 @@ def _literal(text: Any) -> Any:
 
 
 def typed(value: Any, default: Any) -> Any:
-    """Text from a command line is a Python literal if it is one, unless the default is a string.
+    """Convert text from a command line to the type of the default, or else to a Python literal.
 
-    Where it can, it then takes the type of the default.
+    It stays text if the default is a string, or if it is no literal.
     """
     if not isinstance(value, str) or isinstance(default, str):
         return value

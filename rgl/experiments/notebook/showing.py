@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from IPython.display import Image, display
+from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -20,7 +20,7 @@ from ...plots.figures import stacked
 
 FOR_A_PAGE = "RGL_PAGE"  # set in a run of `rgl reproduce`, whose pages have no kernel
 HEADING = "Some numbers in this figure:"
-# The points that are taken from a curve. On the cavity, step 12 can turn on rounding.
+# The points of a curve that nbval compares. Later ones can depend on rounding.
 PLACES = (0, 1, 2, 3, 5, 7)
 
 
@@ -31,28 +31,25 @@ def show(
     unchecked: Iterable[Axes] = (),
     metadata: dict[str, Any] | None = None,
 ) -> None:
-    """Display the `image` of a figure. For a page, a stacked one goes into its metadata."""
-    picture = _Picture(image, alt=alt, width=width(figure))
-    picture.text = description(figure, unchecked)
-    display(picture, metadata=(metadata or {}) | for_a_phone(figure))
+    """Display a figure's `image`. On the site, a version for phones goes into its metadata."""
+    data = {"image/png": encoded(image), "text/plain": description(figure, unchecked)}
+    about = {"image/png": {"alt": alt, "width": width(figure)}}
+    display(data, metadata=about | (metadata or {}) | for_a_phone(figure), raw=True)
     if is_inline(figure):
-        sys.modules["matplotlib.pyplot"].close(figure)  # which would show it again
+        sys.modules["matplotlib.pyplot"].close(figure)  # or pyplot would show it again
 
 
 def for_a_phone(figure: Figure) -> dict[str, str]:
     narrow = stacked(figure) if os.environ.get(FOR_A_PAGE) else None
-    return {} if narrow is None else {"stacked": base64.b64encode(png(narrow)).decode()}
+    return {} if narrow is None else {"stacked": encoded(png(narrow))}
 
 
-class _Picture(Image):
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
+def encoded(image: bytes) -> str:
+    return base64.b64encode(image).decode()
 
 
 def description(figure: Figure, unchecked: Iterable[Axes] = ()) -> str:
-    """A line for each curve, band and field: its panel, its name, and its numbers after a bar."""
+    """Describe a figure in a line for each curve, band and field: panel, name, | and numbers."""
     lines, left_out = [HEADING], list(unchecked)
     for panel, ax in enumerate(figure.axes, 1):
         if ax not in left_out and ax.get_label() != "<colorbar>":
@@ -64,23 +61,21 @@ def description(figure: Figure, unchecked: Iterable[Axes] = ()) -> str:
 def _numbers(ax: Axes) -> Iterator[tuple[str, Any]]:
     for line in ax.lines:
         points = np.asarray(line.get_xydata())
-        label = str(line.get_gid() or line.get_label())  # without what it says of the run's end
-        if (
-            len(points) and label != "rgl-checkpoints"
-        ):  # which lie at steps that may turn on rounding
+        label = str(line.get_gid() or line.get_label())  # the gid omits the run's outcome
+        if len(points) and label != "rgl-checkpoints":  # their steps may depend on rounding
             name = "curve" if label.startswith("_") else " ".join(label.split())
-            yield name, _some(points).ravel()
+            yield name, _sample(points).ravel()
     for artist in *ax.images, *ax.collections:
         if (values := artist.get_array()) is not None:
             sizes = np.abs(np.ma.compressed(values).astype(float))
             yield "mean and largest size", (sizes.mean(), sizes.max()) if sizes.size else ()
         elif isinstance(artist, PolyCollection) and artist.get_paths():
             outline = np.asarray(artist.get_paths()[0].vertices)
-            yield "band", _some(outline[1 : len(outline) // 2]).ravel()
+            yield "band", _sample(outline[1 : len(outline) // 2]).ravel()
 
 
-def _some(points: np.ndarray) -> np.ndarray:
-    """A short curve is taken whole."""
+def _sample(points: np.ndarray) -> np.ndarray:
+    """Return the points at `PLACES`, or all of them if the curve is short."""
     if len(points) <= len(PLACES):
         return points
     return points[[place for place in PLACES if place < len(points)]]

@@ -22,7 +22,7 @@ def as_csv(table: pd.DataFrame) -> bytes:
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With the labels of the rows as columns, and one line of heads."""
+    """Return the table with its row labels as columns, and a single line of column names."""
     table = pd.DataFrame(table)
     if table.columns.nlevels > 1:
         table = table.set_axis([" ".join(map(str, head)) for head in table.columns], axis=1)
@@ -31,8 +31,8 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
-    if isinstance(cell, np.ndarray):  # whose own text is cut short
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(cell, np.ndarray):  # str() would abbreviate a long array
         return str(cell.tolist())
     is_formula = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell)
     return f"'{cell}" if is_formula and not re.fullmatch(NUMBER, cell) else cell

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import itertools
 import os
 from collections.abc import Callable, Sequence
@@ -15,7 +14,7 @@ from matplotlib.figure import Figure
 from ..._support.runtime.display import png, width
 from ..._support.runtime.notice import jupyter_request
 from ...sketches import KINDS
-from .showing import FOR_A_PAGE, for_a_phone, show
+from .showing import FOR_A_PAGE, encoded, for_a_phone, show
 
 LABELS = {"l": "ℓ", "kind": "sketch"}
 ALT = "the figure at the sliders' position"
@@ -81,11 +80,11 @@ def _show(
         widget.observe(redraw, "value")
     display(ipywidgets.HBox(list(widgets.values()), layout={"flex_flow": "row wrap"}))
     display(HTML(HIDES_DEAD_SLIDERS))
-    picture = display(_image(first), display_id=True)  # no widget, so it is saved
+    picture = display(_image(first), display_id=True)  # unlike a widget, this is saved
 
 
 def _image(figure: Figure) -> Image:
-    return Image(png(figure), alt=ALT, width=width(figure))
+    return Image(png(figure), width=width(figure), metadata={"alt": ALT})
 
 
 def _frames(
@@ -98,5 +97,5 @@ def _frames(
     ]
     cases = (dict(zip(positions, xs, strict=True)) for xs in itertools.product(*positions.values()))
     figures = (figure(**case) for case in cases)
-    frames = [{"wide": base64.b64encode(png(x)).decode()} | for_a_phone(x) for x in figures]
+    frames = [{"wide": encoded(png(x))} | for_a_phone(x) for x in figures]
     return {"sliders": controls, "frames": frames}

@@ -1,7 +1,7 @@
 """All the stored runs that the report rests on, each beside the paper's printed row.
 
-A `*_gl` column is that of Gl-GMRES in the same case. Of RGl-GMRES and Gl-GMRES, `steps` is the
-ratio of their steps and `excess` of their final residuals, and `gain` is Gl's time over RGl's.
+A column `*_gl` holds Gl-GMRES's value in the same case. `steps` is RGl-GMRES's steps over
+Gl-GMRES's, and `excess` is the same ratio for the final residuals. `gain` is Gl's time over RGl's.
 """
 
 import pandas as pd
@@ -16,7 +16,7 @@ FOOLED = 100  # a run that ends with this many times Gl-GMRES's residual has bee
 
 
 class Evidence:
-    """The rows with restart 30 are from the `store`, by default ours. All others are ours."""
+    """The runs of the report. Those with restart 30 come from `store`, if one is given."""
 
     def __init__(self, store: StrPath = "") -> None:
         self.rows = _of_the_papers_matrices(stored_rows(store))
@@ -58,14 +58,14 @@ class Evidence:
         }
 
     def _timed(self, name: str) -> pd.DataFrame:
-        """The gain for a step, over the timed rounds, beside the printed one."""
+        """Return the gain in time for a step, over the timed rounds, beside the printed gain."""
         printed = self.pairs[["table", *CASE, "sketch_size", "paper_step_gain"]]
         printed = printed.assign(variant=[f"gaussian {l}" for l in printed.sketch_size])
         return printed.merge(step_costs.ours(name))
 
 
 def _of_the_papers_matrices(rows: pd.DataFrame) -> pd.DataFrame:
-    """A fingerprint begins with the part of A. Our own rows have those of the paper's matrices."""
+    """Keep the rows whose A has the same fingerprint as one of the paper's matrices."""
 
     def matrices(rows: pd.DataFrame) -> pd.Series:
         return rows.data.str.split().str[0]

@@ -54,7 +54,7 @@ def _rescued(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def step_times(times: pd.DataFrame) -> Figure:
-    """Of `step_costs.live`. A bar is the median of the cycles, with Gl's time over its own."""
+    """Draw `step_costs.live` as bars of the median time, labelled with the gain over Gl."""
     fig, axes = plots.figure(2)
     shades = colours(times.sketch_size[times.source == "ours"])
     for ax, (source, part) in zip(axes, times.groupby("source", sort=False), strict=True):

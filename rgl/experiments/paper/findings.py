@@ -1,6 +1,6 @@
-"""What the evidence says, in sentences that can each be quoted alone.
+"""The report's findings, as sentences that can each be quoted alone.
 
-Each function takes its numbers from the rows, and asserts what its words say beyond those.
+Each function takes its numbers from the stored rows, and asserts whatever else its words claim.
 """
 
 import numpy as np

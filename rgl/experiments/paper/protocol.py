@@ -1,8 +1,8 @@
-"""The two stops of a run of the paper's experiments.
+"""Running one row of the paper's tables, and recording it at two stopping points.
 
-A row's plain columns are where the true residual meets the tolerance, which is the paper's stated
-test. ``sketched_*`` are where the sketched residual first does. Relative residuals are over
-‖R_0‖_F, as in the paper.
+A row's plain columns describe the step at which the true residual meets the tolerance, which is the
+paper's stated test. The columns ``sketched_*`` describe the step at which the sketched residual
+first does. Relative residuals are divided by ‖R_0‖_F, as in the paper.
 """
 
 from collections.abc import Callable
@@ -24,10 +24,10 @@ def two_stops(
     maxiter: int | None = None,
     resumes: bool = True,
 ) -> Fields:
-    """Run ``solve(stop=..., maxiter=...)``, whose first residual has the norm `first`.
+    """Run ``solve(stop=..., maxiter=...)`` to the sketched stop, and then on to the true one.
 
-    If the sketched stop leaves the tolerance unmet and steps to spare, the true one is sought too,
-    unless it is not to go on. A solver that `resumes` starts from that X, and another anew.
+    `first` is the norm of the first residual. The second run is made only if it is wanted, and if
+    the true residual is still too large. It starts from the first run's X if the solver `resumes`.
     """
     early = late = solve(stop="sketched", maxiter=maxiter)
     before = None
@@ -55,7 +55,7 @@ def linear_row(
     maxiter: int | None = None,
     M: Any = None,
 ) -> Fields:
-    """For (A, B, X0), by the paper's RGl-GMRES with a sketch of that `size`, or by Gl-GMRES."""
+    """Compute a row for (A, B, X0): by RGl-GMRES with a sketch of that `size`, or by Gl-GMRES."""
     A, B, X0 = problem
     first = float(np.linalg.norm(B - A @ X0))
     options: Fields = {"X0": X0, "rtol": 0, "atol": tolerance * first, "restart": restart, "M": M}

@@ -1,7 +1,7 @@
-"""Tables 2 to 4 at the restart lengths that the paper may have used.
+"""Tables 2 to 4 at other restart lengths that the paper may have used.
 
-This is a second reading. Its plan was fixed before it ran, but after we had seen the paper's
-numbers beside those of restart 30.
+We fixed this plan before running it, but after we had compared the paper's numbers with ours for
+restart 30.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from ..workbench.store import outcome, stored_rows
 from .sources import SIZES, papers_system
 
 STOPS, TOLERANCE = ["sketched", "true"], 1e-12
-MOST_STEPS = 12_000  # half as many again as Gl-GMRES needs in any table with restart 30
+MOST_STEPS = 12_000  # 1.5 times the most that Gl-GMRES needs in any table with restart 30
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ PLAN = {
 
 
 def _gl(A: Any, R0: np.ndarray, rtol: float, restart: int, rng: Any) -> Result:
-    """It takes an `rng` so that it is timed again beside each seed."""
+    """Run Gl-GMRES. The unused `rng` makes `compare` time it again for each seed."""
     return _without_history(gl_gmres(A, R0, rtol=rtol, restart=restart, maxiter=MOST_STEPS))
 
 
@@ -51,7 +51,7 @@ def _rgl(
 
 
 def _without_history(result: Result) -> Result:
-    """It would be 99% of a stored row."""
+    """Drop the history, which would make up 99% of a stored row."""
     return replace(result, history=np.empty(0))
 
 

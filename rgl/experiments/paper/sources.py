@@ -81,14 +81,14 @@ def model_source(path: str, n0: int) -> tuple[Any, np.ndarray, np.ndarray, Any]:
 
 
 class Described(NamedTuple):
-    """A problem with the labels of its rows. No order of running cells can part the two."""
+    """A problem together with the labels of its rows, so that rerunning cells cannot mix them."""
 
     built: Any
     labels: dict[str, Any]
 
 
 def described(build: Callable[..., Any], **settings: Any) -> Described:
-    """Build a problem from its settings. A file takes the place of all the others."""
+    """Build a problem from its settings. If a file is given, it overrides the other settings."""
     labels = {name: value for name, value in settings.items() if name != "export"}
     export = settings.get("export")
     return Described(build(**settings), {"export": Path(export).name} if export else labels)

@@ -37,7 +37,7 @@ METHODS: dict[str, Callable[..., Result]] = {
 def cycle_times(
     solver: Callable[..., Result], A: Any, B: np.ndarray, cycles: int, restart: int = RESTART
 ) -> np.ndarray:
-    """The mean time of a step in each cycle. In one before them, the system maps the basis."""
+    """Return the mean time of a step in each cycle, after an untimed cycle to warm up."""
     clock: list[float] = []
     steps = (cycles + 1) * restart
     solver(

@@ -35,7 +35,7 @@ def cases() -> Iterator[tuple[int, str, str, int]]:
 
 @lru_cache(1)
 def _matrix(table: int, matrix: str, lid: str) -> Any:
-    """Anst; the same without the boundary's rows of I; or its symmetric part, the diffusion."""
+    """Return IFISS's Anst, or that without its boundary rows, or its symmetric part."""
     if table == 4:
         return problems.convection_diffusion()
     A = cavity_source(LEVELS[table], lid=lid).A

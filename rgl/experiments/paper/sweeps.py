@@ -126,7 +126,7 @@ def most_steps(n: int) -> int:
 
 
 def why_not_dense(B: np.ndarray) -> str:
-    """Empty if the n × n blocks of an unrestarted solve fit in memory."""
+    """Say why the n × n blocks of an unrestarted solve do not fit in memory; empty if they do."""
     steps = _typical_steps(len(B))
     need = (steps + 6) * len(B) ** 2 * B.itemsize
     fits = need <= memory.available()
@@ -169,7 +169,7 @@ def _shown(values: Fields) -> Fields:
 
 
 def fingerprint(matrices: Iterable[Any]) -> str:
-    """A few digits that rounding leaves alone. By them `make paper` finds our committed rows."""
+    """Summarise arrays in a few digits that rounding leaves alone, to find our committed rows."""
     waves = (
         (np.cos(np.arange(M.shape[0])), M, np.sin(np.arange(1, M.shape[1] + 1))) for M in matrices
     )

@@ -32,7 +32,7 @@ def outcomes(rows: pd.DataFrame, prefix: str = "") -> list[str]:
 
 
 def changes(rows: pd.DataFrame) -> list[str]:
-    """What became of each row's Θ; or nothing, if it was kept."""
+    """Say for each row what replaced its Θ. The text is empty if Θ was kept."""
     told = map(sketch_changes, rows.to_dict("records"))
     return [replacements([Run(None, sketch_changes=n, final_size=size)]) for n, size in told]
 
@@ -100,7 +100,7 @@ def side_by_side(table: int, rows: pd.DataFrame | None = None) -> pd.DataFrame:
 
 
 def span(values: Any, digits: int = 2) -> str:
-    """The least and the most, as text."""
+    """Format the range of some numbers, from the least to the most."""
     values = pd.Series(values, dtype=float).dropna()
     if values.empty:
         raise ValueError("no such row is stored")
@@ -121,7 +121,7 @@ def two_stops(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_restart_length(runs: pd.DataFrame) -> pd.DataFrame:
-    """Of `restart_lengths.against_gl`. A range is over the seeds."""
+    """Tabulate `restart_lengths.against_gl`, with each range taken over the seeds."""
     lines = {}
     for case, own in runs.groupby(["table", "restart", "stop", "sketch_size"]):
         excess = own.excess.max()

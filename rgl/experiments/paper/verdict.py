@@ -14,7 +14,7 @@ CASE = ["problem", "n", "s"]
 
 
 def _in_the_papers_set_up(rows: pd.DataFrame, stop: str) -> pd.DataFrame:
-    """The rows that follow it, with the measures of the "true" or the "sketched" stop."""
+    """Keep the rows with the paper's settings, measured at the "true" or the "sketched" stop."""
     prefix = {"sketched": "sketched_", "true": ""}[stop]
     tolerance = np.where(rows.problem == "lyapunov", 1e-7, 1e-12)
     rows = rows[

@@ -1,4 +1,4 @@
-"""A job runs in a folder aside. It takes the place of its earlier run only if it succeeds."""
+"""Running a job in a temporary folder, and replacing its earlier run only if it succeeds."""
 
 import hashlib
 import io
@@ -29,7 +29,7 @@ from .runner import Job, declared
 
 BAD_INPUT = ("ValueError", "SpectrumError", "FileNotFoundError", "IsADirectoryError", "MemoryError")
 THREADS = "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"
-# With these a notebook has inputs that its kernel does not open: other processes read them, say.
+# A notebook that uses these may have inputs that we cannot see, such as those of a subprocess.
 UNSEEN = OUTSIDE | {"ProcessPoolExecutor", "MPIPoolExecutor", "get_executor", "multiprocessing"}
 
 
@@ -39,7 +39,7 @@ class Failure(NamedTuple):
 
 
 class Attempts:
-    """Runs jobs into the output folder `root`, so many `at_once`."""
+    """Runs jobs into the output folder `root`, with up to `at_once` at a time."""
 
     def __init__(self, root: Path, at_once: int) -> None:
         self.root, self.at_once = root, at_once
@@ -57,7 +57,7 @@ class Attempts:
             kernel.kill()
 
     def why_again(self, job: Job, folder: Folder, present: provenance.Present) -> str | None:
-        """None if this run of a batch is finished. Otherwise what has changed, if it ran before."""
+        """Return None if this run can be reused, or else what has changed since it last ran."""
         if not job.varied or (run := folder.runs.get(job.place)) is None:
             return ""
         if run.get("unseen"):
@@ -73,7 +73,7 @@ class Attempts:
         return next(damaged, None)
 
     def check(self, job: Job, folder: Folder) -> None:
-        """Refuse a run whose places hold a file of the user's, or another run."""
+        """Refuse a run that would overwrite a file of the user's, or of another run."""
         run, own = folder.runs.get(job.place), self._identity(job)
         if run and (self.root / job.place).exists():
             is_namesake = run.get("source", own["source"]) != own["source"]
@@ -95,7 +95,7 @@ class Attempts:
         return record
 
     def run(self, job: Job, position: int) -> Failure | None:
-        """Leave its notebook, page and files in their places, or else under ``failed``."""
+        """Run a job. Move its notebook and files into place, or on failure under ``failed``."""
         with aside(self.root) as scratch:
             (files := scratch / "files").mkdir()
             moved = json.dumps([str(files), str((self.root / job.folder).absolute())])
@@ -139,7 +139,7 @@ class Attempts:
 
 
 def _keep(job: Job, folder: Folder, notebook: Any, files: Path, run: Run, scrub: Scrubber) -> None:
-    """Move a run into the output folder. A success ends the memory of a failure."""
+    """Move a run into the output folder. A success also removes the run's earlier failure."""
     place = job.place if run["error"] is None else job.failed_place
     home = job.folder if run["error"] is None else Path(place).parent
     made = (path for path in sorted(files.rglob("*")) if path.is_file())
@@ -162,7 +162,7 @@ def _keep(job: Job, folder: Folder, notebook: Any, files: Path, run: Run, scrub:
 
 
 def _assignments(job: Job, files: Path) -> list[str]:
-    """The lines that set the job's parameters, and send its output to the folder `files`."""
+    """Return the code that sets the job's parameters, with `output` set to the folder `files`."""
     defaults, lines = declared(job.notebook), []
     values = ({"output": str(files)} if "output" in defaults else {}) | job.parameters
     for name, text in values.items():
@@ -177,7 +177,7 @@ def _assignments(job: Job, files: Path) -> list[str]:
 
 
 def _named_files(job: Job) -> dict[str, Any]:
-    """A file that a parameter names counts as read, whichever library reads it."""
+    """Find the files that parameters name. They count as inputs, whichever library reads them."""
     defaults = declared(job.notebook)
     values = [typed(x, defaults[name]) for name, x in (defaults | job.parameters).items()]
     items = (x for y in values for x in (y if isinstance(y, list | tuple) else [y]))

@@ -1,4 +1,4 @@
-"""The runs of ``rgl reproduce --vary`` side by side: their tables gathered, and summed up."""
+"""Gathering the tables of a batch of runs, and summarising each run for the index."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -9,13 +9,13 @@ import pandas as pd
 from ..notebook.spreadsheets import as_csv
 from .folder import Folder, Run
 
-GATHERED = "gathered tables"  # their owner
+GATHERED = "gathered tables"  # the owner of these files in the folder's record
 MAIN_NUMBERS = {"iterations": "steps", "seconds": "seconds", "relative_residual": "residual"}
-MOST_NUMBERS, MOST_METHODS = 6, 3  # that the index has room for
+MOST_NUMBERS, MOST_METHODS = 6, 3  # the index has room for this many
 
 
 def batches(folder: Folder) -> dict[str, dict[str, Run]]:
-    """The finished runs of each notebook by their places, in the order of their parameters."""
+    """Group the finished runs by notebook, each group in the order of its parameters."""
     latest: dict[Any, str] = {}
     for place, run in sorted(folder.runs.items(), key=lambda item: item[1].get("ended", 0)):
         if run["varied"] and run["error"] is None and (folder.root / place).exists():
@@ -32,7 +32,7 @@ def parameters(run: Run) -> dict[str, str]:
 
 
 def _in_order(runs: dict[str, Run]) -> dict[str, Run]:
-    """Numbers go by their size, and other values as the commands gave them."""
+    """Sort runs by their parameters: numbers by size, other values as the commands gave them."""
 
     def rank(values: pd.Series) -> pd.Series:
         numbers = pd.to_numeric(values, errors="coerce")
@@ -44,7 +44,7 @@ def _in_order(runs: dict[str, Run]) -> dict[str, Run]:
 
 
 def labels(runs: dict[str, Run]) -> pd.DataFrame:
-    """By place, each parameter that a command varied, or in which these runs differ."""
+    """Return each run's values of the parameters that were varied, or that differ among runs."""
     table = pd.DataFrame(map(parameters, runs.values()), list(runs)).fillna("")
     varied = {name for run in runs.values() for name in run["varied"]}
     return table[[name for name in table if name in varied or table[name].nunique() > 1]]
@@ -64,7 +64,7 @@ def gather(folder: Folder) -> list[str]:
             left = labels(runs).loc[places].reset_index(drop=True)
             repeats = [x for x in left if x in own and list(own[x]) == list(left[x])]
             own = own.drop(columns=repeats).rename(columns={x: f"{x}_in_table" for x in left})
-            # A run by itself may have a table of this name, which is a result and not a copy.
+            # A run outside the batch may have a table of this name, which must not be overwritten.
             names = [x for x in (name, f"gathered/{notebook}/{name}") if x not in sources]
             if free := [x for x in names if not folder.obstacle(GATHERED, [x])]:
                 sources[free[0]] = as_csv(pd.concat([left, own], axis=1))
@@ -73,7 +73,7 @@ def gather(folder: Folder) -> list[str]:
 
 
 def _tables(folder: Folder, place: str) -> dict[str, pd.DataFrame]:
-    """A run's CSV files by their names, as text, so that every cell is copied as it stands."""
+    """Read a run's CSV files as text, so that every cell is copied unchanged."""
     found = {}
     for path in (folder.root / name for name in folder.owned(place)):
         if path.suffix == ".csv" and path.parent == (folder.root / place).parent:

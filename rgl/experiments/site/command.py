@@ -1,4 +1,4 @@
-"""One ``rgl reproduce``: its runs, so many at once, and then the site."""
+"""One ``rgl reproduce`` command: run the notebooks, and then write the site."""
 
 import sys
 import time
@@ -16,7 +16,7 @@ from .runner import Job
 def reproduce(
     jobs: list[Job], root: Path, at_once: int, one_line: Callable[[str], str]
 ) -> dict[str, Failure]:
-    """Return the failures by their labels. A batch goes on after one, and other commands end."""
+    """Run the jobs, and return the failures. Only a batch goes on after one has failed."""
     attempts, start = Attempts(root, min(at_once, len(jobs))), time.time()
     is_batch, present = bool(jobs[0].varied), Present(attempts.machine)
     with opened(root) as folder:

@@ -32,7 +32,7 @@ class InTheWay(ValueError):
 
 
 class Folder:
-    """The record, as `opened` reads it. Files go by their paths from the `root`.
+    """The record of an output folder, as `opened` reads it. Paths are relative to `root`.
 
     Each file has an owner: the executed notebook of its run, or for a page the page itself.
     """
@@ -51,7 +51,7 @@ class Folder:
         return bool(hashes) and path.is_file() and file_hash(path) in hashes
 
     def obstacle(self, owner: str, names: Iterable[str]) -> InTheWay | None:
-        """The first file that keeps the owner from writing in these places."""
+        """Return the first file in these places that `owner` may not overwrite, if there is one."""
         for name in names:
             path, holder = self.root / name, self.files.get(name, {}).get("owner")
             if parent := next((x for x in path.parents if x.is_file()), None):
@@ -67,7 +67,7 @@ class Folder:
         return None
 
     def replace(self, owner: str, sources: Mapping[str, Path | bytes], run: Run | None) -> None:
-        """Put files in these places, and take away the others that the owner wrote before."""
+        """Write these files, and remove any others that `owner` wrote before."""
         if obstacle := self.obstacle(owner, sources):
             raise obstacle
         outdated = [name for name in self.owned(owner) if name not in sources]
@@ -93,7 +93,7 @@ class Folder:
     def _remove(self, name: str) -> None:
         if self.is_intact(name):
             (self.root / name).unlink()
-            with suppress(OSError):  # unless they hold more
+            with suppress(OSError):  # a folder that is not empty stays
                 for parent in Path(name).parents[:-1]:
                     (self.root / parent).rmdir()
         del self.files[name]
@@ -106,7 +106,7 @@ class Folder:
 
 @contextmanager
 def opened(root: Path) -> Iterator[Folder]:
-    """No other command or thread changes the folder meanwhile."""
+    """Lock the folder against other commands and threads, and yield its record."""
     (root / ".rgl").mkdir(parents=True, exist_ok=True)
     with FileLock(root / ".rgl/lock"):
         yield Folder(root)
@@ -114,7 +114,7 @@ def opened(root: Path) -> Iterator[Folder]:
 
 @contextmanager
 def aside(root: Path) -> Iterator[Path]:
-    """A folder to make a run in. Those that a killed command has left are cleared first."""
+    """Yield a temporary folder for a run, after clearing any that a killed command left."""
     with opened(root):
         for left in root.glob(".running-*"):
             with suppress(Timeout, OSError):
@@ -135,7 +135,7 @@ def _hash(source: Path | bytes) -> str:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    """A damaged record lists nothing, so every file then counts as the user's."""
+    """Read the record. If it is damaged, every file counts as the user's."""
     try:
         record = json.loads(path.read_bytes())
         names = map(Path, [*record["files"].keys(), *record["runs"].keys()])

@@ -10,7 +10,7 @@ from .runner import NOTEBOOKS, PAPER_JOBS, job_file
 
 
 def write(folder: Path, has_answers: bool) -> list[Path]:
-    """Returns the files that were there already, and are left as they were."""
+    """Copy the notebooks into `folder`. Return the files that were there already, and were kept."""
     source, kept = bundled("notebooks"), []
     for path in *(source / f"{name}.ipynb" for name in NOTEBOOKS), *map(job_file, PAPER_JOBS):
         target = folder / path.relative_to(source)
@@ -29,14 +29,12 @@ def has_solutions(path: Path) -> bool:
 
 
 def _for_students(path: Path) -> str:
-    """An empty cell stands where each solution was: one for its text, and one for its code."""
+    """Return the notebook without its solutions, and with a cell for each written answer."""
     notebook = nbformat.read(path, 4)
     cells: list[Any] = []
     for cell in notebook.cells:
         if "solution" not in cell.metadata.get("tags", []):
             cells.append(cell)
-        elif cell.cell_type == "code":
-            cells.append(nbformat.v4.new_code_cell("# Your code", id=cell.id))
         elif cell.source.startswith("<details>"):  # and not the remark that answers are folded
             cells.append(nbformat.v4.new_markdown_cell("*Your answer*", id=cell.id))
     notebook.cells = cells

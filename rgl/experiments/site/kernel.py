@@ -23,7 +23,7 @@ from ..notebook.parameters import INJECTED
 from ..notebook.showing import FOR_A_PAGE
 from ..workbench import reads
 
-SOCKET_PATH = 100  # bytes that every POSIX system allows
+SOCKET_PATH = 100  # every POSIX system allows a socket's path this many bytes
 
 
 class Kernel:
@@ -38,10 +38,10 @@ class Kernel:
         self.is_killed = self.has_died = False
 
     def execute(self, assignments: list[str], title: str) -> Any:
-        """Return the notebook as far as it ran, with these lines after its parameters."""
+        """Run the notebook with `assignments` after its parameters; return what it left."""
         notebook = nbformat.v4.upgrade(load_notebook_node(str(self.path)))
         cells = [x for x in notebook.cells if "injected-parameters" not in x.metadata.tags]
-        if assignments:  # papermill's own injection would make a tuple or a complex number text
+        if assignments:  # papermill would inject a tuple or a complex number as a string
             metadata = {"tags": ["injected-parameters"], "papermill": {}}
             cell = nbformat.v4.new_code_cell(INJECTED + "\n".join(assignments), metadata=metadata)
             tagged = ["parameters" in x.metadata.tags for x in cells].index(True)
@@ -80,7 +80,7 @@ class Kernel:
 
 
 class _ThisEnvironment(AsyncKernelManager):
-    """With no folders to search, Jupyter starts this Python and not a user's ``python3``."""
+    """Makes Jupyter start this Python, and not whichever is registered as ``python3``."""
 
     owner: Kernel
 

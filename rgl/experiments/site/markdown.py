@@ -37,7 +37,7 @@ def html(markdown: str) -> str:
 def _mathml(latex: str, display: str) -> str:
     try:
         formula = convert_to_element(latex, display=display)
-    except Exception:  # it has a class of its own for each fault
+    except Exception:  # latex2mathml's errors have no common base class
         return f"<code>{escape(latex)}</code>"
     for letter in formula.iter("mi"):
         if "Α" <= unescape(letter.text or "") <= "Ω":  # Greek capitals are upright, as in TeX

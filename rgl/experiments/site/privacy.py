@@ -53,5 +53,5 @@ class Scrubber:
 
 
 def _is_image(name: str) -> bool:
-    """Base 64 has slashes, and so might seem to hold a path."""
+    """Is this an image? Its base 64 has slashes, and must not be mistaken for a path."""
     return name in ("image/png", "image/jpeg", "application/pdf", "frames", "stacked")

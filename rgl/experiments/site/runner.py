@@ -29,7 +29,7 @@ PARTS = {
     "Your own work": ("matrix_equations", "which_solver", "your_own_matrix", "your_own_idea"),
 }
 NOTEBOOKS = tuple(name for names in PARTS.values() for name in names)
-PAPER_JOBS = {  # and their notebooks
+PAPER_JOBS = {  # each job, and the notebook that it runs
     "dense_lyapunov": "lyapunov",
     "false_convergence": "cavity",
     "table2": "cavity",
@@ -40,7 +40,7 @@ PAPER_JOBS = {  # and their notebooks
 }
 MOST_RUNS = 10_000  # of one command
 LONGEST_NAME = 100  # of a folder
-# A comma parts two values, unless it is in brackets or has a backslash before it.
+# A comma separates two values, unless it is in brackets or has a backslash before it.
 VALUE = r"(?:\[[^\[\]]*\]|\([^()]*\)|\\,|[^,\[\]])++"
 
 
@@ -64,14 +64,14 @@ class Job:
 
     @property
     def folder(self) -> Path:
-        """For its tables and figures."""
+        """The folder for the run's tables and figures."""
         if self.varied:
             return Path(folder_name(self.name, self.given | self.varied))
         return Path(self.name if self.preset else "")
 
     @property
     def place(self) -> str:
-        """Of its executed notebook."""
+        """The path of the run's executed notebook."""
         return ((self.folder if self.varied else Path()) / f"{self.name}.ipynb").as_posix()
 
     @property
@@ -80,7 +80,7 @@ class Job:
 
 
 def folder_name(notebook: str, parameters: Mapping[str, str]) -> str:
-    """Join the parameters. If a file system might spoil that name, end it in a hash."""
+    """Name a folder after the parameters. Add a hash if a file system might alter that name."""
     exact = "_".join([notebook, *(f"{name}={parameters[name]}" for name in sorted(parameters))])
     is_plain = all(re.fullmatch(r"[a-z0-9.+-]*[a-z0-9]", value) for value in parameters.values())
     if is_plain and len(exact) <= LONGEST_NAME:
@@ -103,7 +103,7 @@ def job_file(name: str) -> Path:
 
 
 def _paper_jobs(names: Sequence[str], output: Path) -> list[Job]:
-    """The name of a job selects it, and so does that of its notebook."""
+    """Select the paper's jobs, by their own names or by those of their notebooks."""
     wanted, known = {name.replace("-", "_") for name in names}, {*PAPER_JOBS, *PAPER_JOBS.values()}
     if unknown := wanted - known:
         raise ValueError(
@@ -119,7 +119,7 @@ def _paper_jobs(names: Sequence[str], output: Path) -> list[Job]:
 
 
 def plan(names: Sequence[str], given: dict[str, str], scale: str, output: Path) -> list[Job]:
-    """What to run. A `given` parameter goes to every notebook that has it, and one must."""
+    """List the jobs. A `given` parameter goes to each notebook that has it; at least one must."""
     if scale == "paper":
         jobs = _paper_jobs(names, output)
     else:
@@ -138,7 +138,7 @@ def plan(names: Sequence[str], given: dict[str, str], scale: str, output: Path) 
 
 
 def batch(jobs: list[Job], varied: Iterable[Sequence[str]]) -> list[Job]:
-    """Each job for every combination of values, from pairs such as ("sizes", "[20],[20,50]")."""
+    """Repeat each job for every combination of values, given as ("sizes", "[20],[20,50]")."""
     values = _grid(varied)
     if (count := len(jobs) * math.prod(map(len, values.values()))) > MOST_RUNS:
         raise ValueError(f"--vary asks for {count:,} runs, and the limit is {MOST_RUNS:,}")
@@ -164,7 +164,7 @@ def _grid(varied: Iterable[Sequence[str]]) -> dict[str, list[str]]:
 
 
 def declared(notebook: Path) -> dict[str, Any]:
-    """Its parameters, with their defaults where those are literals, and else `...`."""
+    """Map a notebook's parameters to their defaults, or to `...` if one is not a literal."""
     try:
         cells = nbformat.read(notebook, 4).cells
     except (ValueError, AttributeError, nbformat.ValidationError) as error:

@@ -35,7 +35,7 @@ class Page:
     cells: list[Any]
     parameters: dict[str, Any]  # that it was given
     files: list[str]  # that its run left, from the notebook's folder
-    is_new: bool = True  # or an earlier command left it in the folder
+    is_new: bool = True  # False if an earlier command left it in the folder
 
     @classmethod
     def read(cls, folder: Folder, place: str, is_new: bool = True) -> "Page":
@@ -53,7 +53,7 @@ class Page:
 
     @property
     def changed(self) -> dict[str, Any]:
-        """The parameters that it was given, but for the folder of its files."""
+        """The parameters that the run was given, except for `output`."""
         return {name: value for name, value in self.parameters.items() if name != "output"}
 
     @property
@@ -87,17 +87,19 @@ class Page:
 
     @property
     def origin(self) -> str:
-        """Who made the numbers of its findings."""
+        """A sentence that says whether this run computed the page's numbers, or they are stored."""
         if self.name not in STORED:
             return f"Computed by {'this run' if self.is_new else 'an earlier run in this folder'}."
         if store := self.parameters.get("store"):
-            theirs = " The timed rounds and the later runs come with rgl." * (self.name == "report")
-            return f"From the rows in {store}, which this run or an earlier one computed.{theirs}"
+            origin = f"From the rows in {store}, which this run or an earlier one computed."
+            if self.name == "report":
+                return f"{origin} The timed rounds and the later runs come with rgl."
+            return origin
         return "Stored results that come with rgl. This run drew them, and computed none of them."
 
     @property
     def findings(self) -> list[Any]:
-        """Its cells with that tag, unless a claim has failed before the next text after them."""
+        """The cells tagged "finding", except those whose claims failed in this run."""
         found: list[Any] = []
         waiting: list[Any] = []
         for cell in self.cells:
@@ -111,7 +113,7 @@ class Page:
 
 
 def _without_widgets(output: Any, widgets: Mapping[str, Any]) -> list[Any]:
-    """In place of a widget, what the output widgets in it show, if any do."""
+    """Replace a widget by the outputs that it contains, since a page cannot show widgets."""
 
     def inside(model: str) -> list[Any]:
         state = widgets.get(model.removeprefix("IPY_MODEL_"), {}).get("state", {})
@@ -178,7 +180,7 @@ def write_run(folder: Folder, place: str) -> None:
 
 
 def _writer(folder: Folder, pages: Mapping[str, Page], **shared: Any) -> Callable[..., None]:
-    """A function that fills a template. A link to a notebook leads to its page, if it has one."""
+    """Return a function that writes a page. Links to notebooks become links to their pages."""
 
     def markdown(source: str, attachments: Any = None) -> Markup:
         def link(match: re.Match[str]) -> str:
@@ -205,7 +207,7 @@ def _writer(folder: Folder, pages: Mapping[str, Page], **shared: Any) -> Callabl
     templates.globals |= shared | {"colours": Markup(HtmlFormatter().get_style_defs(".highlight"))}
 
     def write(name: str, template: str, **values: Any) -> None:
-        if not folder.obstacle(name, [name]):  # or the user has edited it
+        if not folder.obstacle(name, [name]):  # never overwrite a page that the user has edited
             page = templates.get_template(template).render(values)
             folder.replace(name, {name: page.encode()}, None)
 

@@ -21,7 +21,7 @@ from .labels import label
 from .problems import Lyapunov, checked
 
 MOST_ROWS = 1_000_000
-OWN = ("rng", "X0")  # options that `compare` gives, and so no grid can
+OWN = ("rng", "X0")  # `compare` supplies these options, so a grid may not
 
 
 class Value(NamedTuple):
@@ -139,7 +139,7 @@ def _named(what: str, given: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _told_apart(labels: Iterable[Any]) -> Iterator[Any]:
-    """Two functions may have one name."""
+    """Return distinct names for functions, two of which may have the same `__name__`."""
     seen: Counter[Any] = Counter()
     for shown in labels:
         seen[shown] += 1
@@ -147,7 +147,7 @@ def _told_apart(labels: Iterable[Any]) -> Iterator[Any]:
 
 
 def _entry(what: str, name: str, function: Any, leading: tuple[str, ...] = ()) -> Entry:
-    """Its options are the parameters that it names, after the `leading` ones."""
+    """Describe a function. Its options are the parameters after the `leading` ones."""
     try:
         signature = checks.signature(function)
         taken = signature.bind_partial(*leading).arguments.keys()

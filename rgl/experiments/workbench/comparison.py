@@ -116,12 +116,12 @@ class _Plan:
         self.seeds, self.rtol = seeds, rtol
         self.has_store = self.must_travel = False
         self.marks: dict[Any, str | None] = {}  # of each method, and of each value in the grid
-        # An option with the name of one of the row's own columns gets another.
+        # An option with the name of one of the row's own columns gets a suffix.
         self.column = {x: f"{x}_option" if x in {*BEFORE, *OURS} else x for x in grid}
         self.layout = {"columns": [*BEFORE, *self.column.values()]}
 
     def identify(self, has_store: bool, executor: Executor | None) -> None:
-        """Before any method runs, since running may change what one has captured."""
+        """Hash the methods. Do so first, since running may change what one has captured."""
         self.has_store = has_store
         self.must_travel = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         for name, (what, value) in self._given().items():
@@ -129,7 +129,7 @@ class _Plan:
             self.marks[name] = identity.key(what, value) if has_store else _digest_if_any(value)
 
     def _given(self) -> dict[Any, tuple[str, Any]]:
-        """Each method, and each value in the grid that a method takes, with words for it."""
+        """Yield each method, and each grid value that a method takes, with its description."""
         given: dict[Any, Any] = {x.name: (f"method {x.name!r}", x.function) for x in self.methods}
         for name, values in self.grid.items():
             if any(name in method.takes for method in self.methods):
@@ -137,7 +137,7 @@ class _Plan:
         return given
 
     def count(self) -> int:
-        """The number of rows. A count past the limit is refused."""
+        """Count the rows, and refuse a count past the limit."""
         total = 0
         for problem, method in itertools.product(self.problems, self.methods):
             names = self.grid.keys() & {*problem.takes, *method.takes, "rtol"}
@@ -151,7 +151,7 @@ class _Plan:
                 yield self._group(problem, choice)
 
     def _choices(self, takes: frozenset[str], made: Choice) -> Iterator[Choice]:
-        """Every way to add, to the choices that are `made`, those for the options it `takes`."""
+        """Extend the choices that are `made` in every way, by values for the options in `takes`."""
         names = [name for name in self.grid if name in takes and name not in made]
         for values in itertools.product(*(self.grid[name] for name in names)):
             yield made | dict(zip(names, values, strict=True))
@@ -212,7 +212,7 @@ class _Plan:
         ]
 
     def _facts(self, of_problem: Choice, method: Entry, choice: Choice) -> Fields:
-        """What tells a row from others of its name, beside its options."""
+        """Return what identifies a row, apart from its names and options."""
         of_method = [name for name in choice if name not in of_problem and name != "rtol"]
         functions = [
             (x, choice[x].shown) for x in of_method if not isinstance(choice[x].value, PLAIN)

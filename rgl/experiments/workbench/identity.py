@@ -30,7 +30,7 @@ from .libraries import is_library
 IMMUTABLE_TYPE = 1 << 8  # the flag of a class that was not written in Python
 CACHED = type(lru_cache(print))
 WITHOUT_VALUE = (_thread.LockType, _thread.RLock, Tally)  # no result depends on these
-# With these names, code reaches values that it does not name, or inputs that Python does not open.
+# Code that uses these names can depend on values or files that we cannot see.
 DYNAMIC = {"__globals__", "__import__", "f_globals", "import_module", "modules", "user_ns"}
 DYNAMIC_BUILTINS = {"eval", "exec", "globals"}
 OUTSIDE = {
@@ -50,21 +50,21 @@ BOOKKEEPING = {"_abc_impl"} | {
 
 
 def digest(*values: Any) -> str:
-    """The same in every process, for the same data, code and captured values."""
+    """Return a hash that is the same in every process for the same data, code and captures."""
     if all(type(value) in (str, float, type(None)) for value in values):  # as in each row's key
         return hashlib.sha256(repr(values).encode()).hexdigest()[:20]
     return Identity(values).digest
 
 
 def key(what: str, value: Any) -> str:
-    """Its digest; or if a part of it cannot be read, a key that no stored row has."""
+    """Return a value's digest. If part of it cannot be read, return a key that matches no row."""
     if part := (found := Identity(value)).unseen:
         warn(UserWarning(f"{what} holds {part}, which cannot be read, so its rows never resume"))
     return found.key
 
 
 def mark(*digests: str | None) -> str | None:
-    """A short word for them all. Its first letter keeps a CSV file from reading it as a number."""
+    """Return a short hash. It begins with a letter, so that no CSV reader takes it for a number."""
     return None if None in digests else f"v{digest(*digests)[:6]}"
 
 
@@ -108,12 +108,12 @@ class Identity(cloudpickle.Pickler):
         return SimpleNamespace, (), [parts]  # as a state, they may lead back to the value
 
     def _parts(self, value: Any) -> Any:
-        """All that a value is made of."""
+        """Return everything that a value consists of."""
         kind = type(value)
         if kind in (np.ndarray, np.matrix, np.memmap) and not value.dtype.hasobject:
             entries = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
             return str(value.dtype), value.shape, hashlib.sha256(entries.data).hexdigest()
-        if sp.issparse(value) and _is_librarys(kind):  # its flags change as it is used
+        if sp.issparse(value) and _is_library_class(kind):  # its flags change as it is used
             entries = value.tocsr()
             return kind, value.shape, entries.indptr, entries.indices, entries.data
         if isinstance(value, WITHOUT_VALUE) or (isinstance(value, io.IOBase) and _is_sink(value)):
@@ -140,7 +140,7 @@ class Identity(cloudpickle.Pickler):
         return self._of_object(value)
 
     def _check(self, value: Any) -> None:
-        """Note if it is one of the names above, or compiled code of the user's."""
+        """Note a value with hidden inputs: one of the names above, or a user's compiled code."""
         named = value if hasattr(value, "__name__") else type(value)
         module = (
             value.__name__ if isinstance(value, ModuleType) else getattr(named, "__module__", "")
@@ -175,9 +175,9 @@ class Identity(cloudpickle.Pickler):
         return function.__code__, own, vars(function), looked_up, imported, patches
 
     def _of_holder(self, holder: Any) -> Any:
-        """A class or a module of the user's counts whole."""
+        """Return all the members of a class or a module of the user's."""
         is_class = isinstance(holder, type)
-        if _is_librarys(holder) if is_class else is_library(vars(holder)):
+        if _is_library_class(holder) if is_class else is_library(vars(holder)):
             return (holder.__module__, holder.__qualname__) if is_class else holder.__name__
         if holder is sys.modules["__main__"]:
             self.unseen = "the module __main__"
@@ -187,14 +187,14 @@ class Identity(cloudpickle.Pickler):
         return members, (type(holder), holder.__bases__) if is_class else ()
 
     def _of_object(self, value: Any) -> Any:
-        """What pickle would make it again from. The user's own way to pickle may leave out some."""
+        """Return an object's state, including what its own pickling methods may leave out."""
         kind = type(value)
         reduced = self.dispatch_table.get(kind, lambda x: x.__reduce_ex__(4))(value)
         if isinstance(reduced, str):  # only a name, which must lead to this very object
             pickle.dumps(value)
             reduced = getattr(value, "__module__", ""), reduced
         parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
-        return parts, None if _is_librarys(kind) else (kind, object.__getstate__(value))
+        return parts, None if _is_library_class(kind) else (kind, object.__getstate__(value))
 
 
 def _is_sink(stream: io.IOBase) -> bool:
@@ -207,7 +207,7 @@ def _contents(cell: Any) -> Any:
 
 
 def _home(thing: Any) -> ModuleType | None:
-    """The module that has this very class, function or module under its name."""
+    """Return the module in which this class, function or module is found under its own name."""
     if isinstance(thing, ModuleType):
         return thing if sys.modules.get(thing.__name__) is thing else None
     module = sys.modules.get(thing.__module__)
@@ -215,8 +215,8 @@ def _home(thing: Any) -> ModuleType | None:
     return module if found is thing else None
 
 
-def _is_librarys(kind: type) -> bool:
-    """A compiled class has no code to follow. If it is the user's, `_check` has said so."""
+def _is_library_class(kind: type) -> bool:
+    """Is this a library's class? A compiled one counts as such, having no code to follow."""
     home = _home(kind)
     return bool(kind.__flags__ & IMMUTABLE_TYPE) or (home is not None and is_library(vars(home)))
 
@@ -229,16 +229,16 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 def _imported(steps: list[dis.Instruction], package: str | None) -> Iterator[ModuleType]:
-    """The modules that a function imports as it runs. They are imported now."""
+    """Import and yield the modules that a function would import as it runs."""
     for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
-            with suppress(ImportError):  # the function may be ready for that
+            with suppress(ImportError):  # the import may be optional
                 name = importlib.util.resolve_name("." * level.argval + step.argval, package)
                 yield __import__(name, fromlist=names.argval or ())
 
 
 def _patches(reached: list[Any], names: list[str]) -> Iterator[FunctionType]:
-    """The user's functions that stand under these names in a library's modules."""
+    """Yield the user's functions that have been patched into a library under these names."""
     modules = [x for x in reached if isinstance(x, ModuleType)]
     for module in modules:  # which grows, as the modules of a package are found
         for member in (vars(module)[name] for name in names if name in vars(module)):

@@ -36,11 +36,11 @@ class Call:
     seed: int | None  # if it takes an `rng`
     takes_X0: bool
     needs_X0: bool
-    facts: Fields  # that its row is to have, with `rtol`
+    facts: Fields  # the fields that its row starts with, `rtol` among them
     M: tuple[Any, Any] | None = None  # the label of a preconditioner, and how to build it
 
     def __call__(self, problem: Problem) -> Fields:
-        """An exception ends this row alone."""
+        """Compute the row. An exception is recorded in it, and does not stop other rows."""
         try:
             return self._judged(problem) | self.facts
         except Exception as error:
@@ -66,7 +66,9 @@ class Call:
             returned = method(A, B, **options)
             seconds = stopwatch.seconds
         row = self._row(problem, returned)
-        if "products" in row and not isinstance(returned, Result):  # which has counted them
+        if "products" in row and not isinstance(
+            returned, Result
+        ):  # a Result has those of M already
             row["products"] += inside_M.columns - before
         notes += row.get("notes", [])
         warnings = [str(x) for x in warned if not isinstance(x, ConvergenceWarning)]
@@ -74,7 +76,7 @@ class Call:
         return row | {"seconds": seconds, "notes": " ".join(notes), "warned": bool(warnings)}
 
     def _row(self, problem: Problem, returned: Any) -> Fields:
-        """What the method tells, as far as the true residual bears it out."""
+        """Build the row from the method's report, trusting it only as the true residual allows."""
         (X, told), rtol = _read(returned), self.facts["rtol"]
         norm, norm_B = problem.residual(X), problem.size
         has_start = self.takes_X0 and problem.X0 is not None
@@ -99,13 +101,13 @@ class Call:
 
 
 def _agree(told: Result, found: float, norm_B: float) -> bool:
-    """A wrapper may return the Result of another system than the one that it was given."""
+    """Is the reported residual ours? A wrapper may return the Result of another system."""
     share = 0.5 if told.residual_is_estimate else AGREEMENT
     return math.isclose(told.residual, found, rel_tol=share, abs_tol=NOISE * norm_B)
 
 
 def own(value: Any) -> Any:
-    """A copy that one run may change, at any depth. Functions and operators are shared."""
+    """Return a deep copy that one run may change. Functions and operators are shared."""
     if type(value) in (tuple, list):
         return type(value)(map(own, value))
     if type(value) is dict:
@@ -120,7 +122,7 @@ def own(value: Any) -> Any:
 
 
 def _read(returned: Any) -> tuple[Any, Fields]:
-    """X, and what the method tells of its run."""
+    """Split what a method returned into X and its report on the run."""
     if isinstance(returned, Result):
         run = Run.of(returned)
         return returned.X, {
@@ -140,14 +142,14 @@ def _read(returned: Any) -> tuple[Any, Fields]:
         status = Status.CONVERGED.value if info == 0 else None
         return returned[0], {"status": status, "notes": [f"info = {info}."] * bool(info)}
     if len(returned) == 2 and isinstance(returned[1], Mapping):
-        return returned[0], _told(dict(returned[1]))
+        return returned[0], _reported(dict(returned[1]))
     if len(returned) == 2 and np.ndim(returned[1]) == 1:
-        return returned[0], _told({"history": returned[1]})
+        return returned[0], _reported({"history": returned[1]})
     raise ValueError(f"a method must return {FORMS}, not this tuple of {len(returned)}")
 
 
-def _told(given: dict[Any, Any]) -> Fields:
-    """Its history and counts; all else is a column of its own."""
+def _reported(given: dict[Any, Any]) -> Fields:
+    """Read a method's history and counts. Any other entry becomes a column of its own."""
     told: Fields = {}
     if (history := given.pop("history", None)) is not None:
         if np.ndim(history) != 1:
@@ -161,7 +163,7 @@ def _told(given: dict[Any, Any]) -> Fields:
 
 
 def _status(residual: float, rtol: float, told: str | None) -> str:
-    """The method's own word counts only for why it failed."""
+    """Decide the status from the true residual. The method's own only explains a failure."""
     if residual <= rtol:
         return Status.CONVERGED.value
     if not math.isfinite(residual):
@@ -180,5 +182,5 @@ def _pairs(checkpoints: dict[int, float]) -> list[tuple[int, float]]:
 
 
 def _finite(number: float) -> float | None:
-    """JSON has no NaN."""
+    """Replace a number that is not finite, which JSON cannot store."""
     return number if math.isfinite(number) else None

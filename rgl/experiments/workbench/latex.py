@@ -84,7 +84,7 @@ def _labels(index: pd.Index, cell: Callable[..., str]) -> pd.Index:
 
 
 def _told_apart(labels: pd.Index, cell: Callable[..., str]) -> list[str]:
-    """A number that is a label gets as many digits as it takes to be no other."""
+    """Format numeric labels with as many digits as it takes to keep them distinct."""
     for digits in range(LABEL_DIGITS, 18):
         texts = [cell(label, digits=digits) for label in labels]
         if len(set(texts)) == len(labels.unique()):

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 PYTHONS = Path(sysconfig.get_path("stdlib"))
-TO_BE_CHANGED = "rgl.textbook", "rgl.extras.baselines"  # so they count as the user's
+TO_BE_CHANGED = "rgl.textbook", "rgl.extras.baselines"  # users edit these, so they are hashed
 
 
 def is_library(namespace: Mapping[str, Any]) -> bool:
-    """For the `vars` of a module: is it Python's own, ours, or an installed distribution's?"""
+    """Given a module's `vars`, tell whether it is Python's, ours, or an installed library's."""
     name, file = str(namespace.get("__name__")), namespace.get("__file__")
     top = name.partition(".")[0]
     if top in ("rgl", "__main__"):

@@ -27,7 +27,7 @@ class Task:
     """One row."""
 
     parameters: Fields
-    compute: Callable[[Any], Fields] | Fields  # the result from the problem; or what stands for it
+    compute: Callable[[Any], Fields] | Fields  # a function of the problem, or the result itself
     key: str | None = None  # a digest of the data and code that the parameters only name
     by_fingerprint: Fields | None = None  # the parameters of the same row in data/rows
     code: str = ""  # the same for all the rows of one method
@@ -43,9 +43,9 @@ def run(
     executor: Executor | None = None,
     layout: Fields | None = None,
 ) -> list[Fields]:
-    """The parameters and result of each task, of which there are about `total`.
+    """Return the parameters and the result of each task, of which there are about `total`.
 
-    `groups` may build each problem as it is asked for. It is let go once its rows are under way.
+    `groups` may build each problem on demand. A problem is freed once its rows are under way.
     """
     kept, pool = Store(store), Pool(executor)
     present = provenance.Present(pool.machine) if store or executor else None
@@ -88,8 +88,8 @@ def run(
 
 
 def _measured(compute: Callable[[Any], Fields], code: str | None, problem: Any) -> Fields:
-    """The result; and if it is to be stored, as `code` tells, the record of what made it."""
-    with diagnostics.collected():  # a row has a status
+    """Compute a result. If `code` is given, it will be stored, so also record what made it."""
+    with diagnostics.collected():  # the row's status says what a warning would
         if code is None:
             return {"result": compute(problem)}
         with Reads() as reads:

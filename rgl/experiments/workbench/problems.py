@@ -46,7 +46,7 @@ class Problem:
         return self.A, self.B, self.X0
 
     def preconditioner(self, label: Any, recipe: Any) -> Any:
-        """From a name or a function of A. The first row that needs it builds it."""
+        """Return the preconditioner for a name or a function of A, building it on first use."""
         with self._lock:
             if label not in self._built:
                 A, B = as_operator("A", self.A, self.system.B), self.system.B
@@ -56,7 +56,7 @@ class Problem:
 
     @property
     def size(self) -> float:
-        """What the residual is relative to."""
+        """The norm by which a residual is divided to make it relative."""
         return Team().norm(self.system.B)
 
     @property
@@ -69,7 +69,7 @@ class Problem:
             raise ValueError(f"X is a factored matrix. {USE_LYAPUNOV}")
         X = _array(X)
         if (X[:, None] if X.ndim == 1 else X).shape != B.shape:
-            hint = f". {USE_LYAPUNOV}" * (X.shape == self.system.A.shape)
+            hint = f". {USE_LYAPUNOV}" if X.shape == self.system.A.shape else ""
             raise ValueError(f"X has shape {X.shape}, but B has shape {self.system.shape}{hint}")
         if not np.isfinite(X).all():
             return math.nan
@@ -77,7 +77,7 @@ class Problem:
             return Team().norm(B - self.system.A @ X.reshape(B.shape))
 
     def check_kind(self, X: Any, told: float) -> None:
-        """With a square B, only a Result's own residual shows that it solved the other kind."""
+        """Raise an error if X and its reported residual fit a Lyapunov equation, and not AX = B."""
         if self.system.B.shape != self.system.A.shape:
             return
         other = LyapunovProblem(self.A, self.B)

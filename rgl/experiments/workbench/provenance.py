@@ -110,7 +110,7 @@ def _hash(text: object) -> str:
 
 
 def _as_loaded(state: str, files: Iterable[Path]) -> str:
-    """Code that was replaced while this process ran may not be what it runs. No other has that."""
+    """Mark code that changed on disk while this process ran, so that it matches no record."""
     now = time.time()
     is_replaced = any(IMPORTED_AT < file.stat().st_mtime <= now for file in files)
     return f"{state} in process {THIS_PROCESS}" if is_replaced else state
@@ -125,7 +125,7 @@ def sources() -> str:
 
 @lru_cache(1)
 def _loaded(count: int) -> dict[str, str]:
-    """The distributions of this process. They are sought anew if its `count` of modules grows."""
+    """List this process's distributions. `count`, the number of modules, keys the cache."""
     tops = [module for name, module in list(sys.modules.items()) if name.count(".") < 2]
     return _distributions(getattr(module, "__dict__", {}).get("__file__") for module in tops)
 
@@ -163,7 +163,7 @@ def is_input(path: str) -> bool:
 
 
 def _file(path: str, was: Any) -> tuple[str, str | None]:
-    """Its alias and its contents. What has changed since it was read is equal to nothing."""
+    """Return a file's alias and hash. If it changed after it was read, the hash matches nothing."""
     is_as_read = stamp(path) == was or path.endswith(os.sep)
     return _alias(path), _contents(path) if is_as_read else secrets.token_hex(4)
 
@@ -180,7 +180,7 @@ def _contents(path: str | None) -> str | None:
 
 
 def _alias(path: str) -> str:
-    """A record may be published, so it has no absolute path. The user's cache keeps those."""
+    """Return a name for a path that is safe to publish. The user's cache maps it back."""
     if not os.path.isabs(path):
         return path
     alias = f"{_hash(path)}|{Path(path).name}"
@@ -200,5 +200,5 @@ def _path(alias: str) -> str | None:
 
 
 def _note(alias: str) -> Path | None:
-    """A note is for one working folder, since a copy of a project has files of its own."""
+    """Return where an alias is noted. Each working folder has its own notes."""
     return (folder := user_cache()) and folder / "paths" / _hash((os.getcwd(), alias))

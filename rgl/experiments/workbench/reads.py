@@ -18,7 +18,7 @@ _stores: set[str] = set()
 
 
 def stamp(path: str) -> list[int] | None:
-    """What changes whenever a file does. None if there is no such file."""
+    """Return numbers that change whenever the file does, or None if there is no such file."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):

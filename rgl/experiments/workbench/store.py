@@ -64,7 +64,7 @@ class Store:
         """With "" for the folder, nothing is kept."""
         if folder and not isinstance(folder, str | os.PathLike):
             raise ValueError(f'store must be the path of a folder, such as "rows", not {folder!r}')
-        self.folder = _lasting(folder) if folder else None
+        self.folder = _permanent(folder) if folder else None
         if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"store must be a folder, but {folder} is a file")
         self.paths: dict[str, list[Path]] = defaultdict(list)  # by the hash of their parameters
@@ -93,14 +93,14 @@ class Store:
         return None, changes[0] if changes else ""
 
     def committed(self, parameters: Fields) -> Fields | None:
-        """The result of one of the rows that come with rgl. They are a record of what we ran."""
+        """Return the result of a matching row among those that come with rgl, if there is one."""
         for path in self.paths.get(_hash(parameters), []):
             if path.name in _committed() and filecmp.cmp(path, _committed()[path.name], False):
                 return dict(read_row(path)["result"])
         return None
 
     def make_ready(self) -> None:
-        """Before the work is done, so that none is lost to a folder that cannot be made."""
+        """Create the folder. Call this before any work, so that a failure here loses none."""
         if self.folder is not None:
             self.folder.mkdir(parents=True, exist_ok=True)
 
@@ -116,8 +116,8 @@ class Store:
             stream.write(text.encode() + b"\n")
 
 
-def _lasting(folder: StrPath) -> Path:
-    """A store in the output of a run that is being made aside lies where that output will be."""
+def _permanent(folder: StrPath) -> Path:
+    """Move a store out of a run's temporary folder, so that its rows survive a failure."""
     path = expanded(folder)
     if moved := os.environ.get(MOVED_ASIDE):
         aside, final = json.loads(moved)
@@ -127,7 +127,7 @@ def _lasting(folder: StrPath) -> Path:
 
 
 def _plain(value: Any) -> Any:
-    """One of NumPy's numbers, as Python's."""
+    """Convert one of NumPy's numbers to Python's."""
     return value.item() if isinstance(value, np.generic) else str(value)
 
 
@@ -142,7 +142,7 @@ def _hash(value: Any) -> str:
 
 @cache
 def _committed() -> dict[str, Path]:
-    """Ours are known by their fingerprints, so their names have no hash of what made them."""
+    """Find the rows that come with rgl, by name. Their names have no hash of what made them."""
     paths = bundled("data").glob("*/*.json")
     return {x.name: x for x in paths if not re.search(r"-[\da-f]{8}-[\da-f]{16}$", x.stem)}
 
@@ -165,13 +165,13 @@ def as_table(rows: list[Fields]) -> pd.DataFrame:
 
 
 class History(np.ndarray):
-    """An array whose text, which is what a CSV file gets, has every digit of every entry."""
+    """An array that prints every digit of every entry, so that a CSV file holds it exactly."""
 
     def __str__(self) -> str:
         return str(self.tolist())
 
     def __array_wrap__(self, array: Any, context: Any = None, is_scalar: bool = False) -> Any:  # type: ignore[override]
-        return np.asarray(array)[()]  # what is computed from it is plain
+        return np.asarray(array)[()]  # arithmetic gives an ordinary array
 
 
 def as_comparison(rows: list[Fields], layouts: list[Fields]) -> pd.DataFrame:
@@ -204,7 +204,7 @@ def stored_rows(folder: StrPath = "") -> pd.DataFrame:
     The rows of `compare` come back as it returned them. If they differ in their machine or in the
     software that made them, they also get the columns `processor`, `threads` and `software_mark`.
     """
-    folder = _lasting(folder or bundled("data/rows"))
+    folder = _permanent(folder or bundled("data/rows"))
     if not folder.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no such folder of rows", str(folder))
     records = _without_retried(list(map(read_row, visible(folder, "*.json"))))
@@ -214,7 +214,7 @@ def stored_rows(folder: StrPath = "") -> pd.DataFrame:
     rows = [r["parameters"] | r["result"] for r in records]
     table = as_comparison(rows, [r["layout"] for r in records])
     makers = {name: [r["hardware"].get(name) for r in records] for name in ("processor", "threads")}
-    if _has_twins(records):
+    if _has_duplicates(records):
         makers["software_mark"] = [f"v{_hash([r['versions'], r.get('used')])[:6]}" for r in records]
     return table.assign(**{x: values for x, values in makers.items() if len(set(values)) > 1})
 
@@ -231,6 +231,6 @@ def _without_retried(records: list[Fields]) -> list[Fields]:
     return [r for r, failed in pairs if not (failed and _identity(r) in done)]
 
 
-def _has_twins(records: list[Fields]) -> bool:
-    """Is any row there twice, from one machine?"""
+def _has_duplicates(records: list[Fields]) -> bool:
+    """Does any row occur twice for one machine?"""
     return len({(_identity(r), _hash(r["hardware"])) for r in records}) < len(records)

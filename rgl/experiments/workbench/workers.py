@@ -74,7 +74,7 @@ class Parcel:
 
 
 def _work(compute: Any, problem: Any, sources: str = "") -> Fields:
-    """On a worker. A thread gets the values themselves, and a process gets them in parcels."""
+    """Compute a row on a worker. A thread gets the values themselves, and a process parcels."""
     if isinstance(compute, Parcel):
         if provenance.sources().split()[0] != sources.split()[0]:
             raise OtherCode("its rgl differs")
@@ -93,7 +93,7 @@ def _workers_machine() -> dict[str, Any]:
 
 
 class Pool:
-    """With no executor it is the caller alone, with all its threads."""
+    """Computes rows on an executor; or with none, in the caller's process on all its threads."""
 
     def __init__(self, executor: Executor | None) -> None:
         self.executor, self.has_threads = executor, isinstance(executor, ThreadPoolExecutor)
@@ -105,7 +105,7 @@ class Pool:
     def submit(
         self, compute: Callable[[Any], Fields], problem: Any, deliver: Callable[[Fields], None]
     ) -> None:
-        """`deliver` is called on this thread, now or in a later call."""
+        """Start a row. `deliver` gets its result on this thread, now or during a later call."""
         if self.executor is None:
             deliver(compute(problem))
             return
@@ -117,7 +117,7 @@ class Pool:
         self._collect(most=self.most - 1)
 
     def end_problem(self) -> None:
-        """Threads finish their rows first, since the next builder may change what they share."""
+        """Release a problem. Threads finish first, since the next may change shared data."""
         self.parcel = None
         if self.has_threads:
             self._collect(most=0)
@@ -136,7 +136,7 @@ class Pool:
             _held.clear()  # the workers may be threads of this process
 
     def _collect(self, most: int) -> None:
-        """Deliver finished rows, until at `most` so many are under way."""
+        """Deliver finished rows, until no more than `most` are under way."""
         while len(self.pending) > most:
             for future in wait(self.pending, return_when=FIRST_COMPLETED).done:
                 deliver, error = self.pending.pop(future), future.exception()

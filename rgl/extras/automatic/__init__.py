@@ -1,18 +1,22 @@
-"""`Solver` and `solve`, which make their own choices.
+"""`Solver` and `solve`, which choose a method and a preconditioner for the user.
 
-    strategies.py   a record for each strategy; `building.py` makes its preconditioner
+A *strategy* is one way to precondition GMRES, such as multigrid or a factorisation. The search
+estimates what each would cost, tries the most promising on one random column, and moves on to the
+next if the solve stalls. The files, in the order in which to read them:
+
+    strategies.py   the strategies; `building.py` builds their preconditioners
     facts.py        what is known of A
-    costs.py        what each strategy would cost, from those facts
-    choice.py       the next step, from the facts, the free memory and what has been tried
-    search.py       it takes those steps: build, try on one column (`trials.py`), and record
-    attempt.py      the loop of a solve for B, with one attempt for each strategy
-    ranking.py      which X is kept: the best of those attempts, and none worse than X0
-    accuracy.py     the error of X and whether A is singular, from A, B and X alone
-    singular.py     the X of a singular system, with the help of `null_spaces.py`
-    tuning.py       the thresholds that these decide by
+    costs.py        what each strategy would cost, given those facts
+    choice.py       what to do next, given the costs and what has been tried
+    search.py       carries that out: builds, tries on one column (`trials.py`), and records
+    attempt.py      solves for B, with one attempt for each strategy
+    ranking.py      picks the best X of those attempts, and never one worse than X0
+    accuracy.py     estimates the error of X, and tells whether A is singular
+    singular.py     solves a singular system, with the help of `null_spaces.py`
+    tuning.py       the thresholds that all these use
 
-`probes.py` and `direct.py` are their tools. `engine.py` joins them for one matrix, and `solver.py`
-is the interface.
+`probes.py` and `direct.py` hold small solves that the others share. `engine.py` joins the parts for
+one matrix, and `solver.py` is the public interface.
 """
 
 from .solver import Solver, solve

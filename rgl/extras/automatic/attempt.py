@@ -1,12 +1,12 @@
-"""The solve for one batch of columns. This is its loop:
+"""Solving for one batch of columns, with one strategy after another.
 
 1. Ask the search for a set-up: the best that this solve has not used, or else a last resort.
-2. Make an attempt with it, from the best X so far, and keep the better of the two.
-3. End if X is good enough, or if no other strategy could do better.
-4. Otherwise tell the search that the set-up has stalled, so that it chooses another.
+2. Solve with it, starting from the best X so far, and keep the better of the two.
+3. Stop if X is good enough, or if no other strategy could do better.
+4. Otherwise tell the search that this set-up has stalled, so that it chooses another.
 
-An attempt that ends at rounding error, or finds A singular, blames A. Another preconditioner would
-do no better, so the search then goes straight to a factorisation in double precision, if one fits.
+If an attempt ends at rounding error, or finds A singular, the trouble lies in A and not in the
+preconditioner. The search then goes straight to a factorisation in double precision, if one fits.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ class Attempts:
     options: Options  # whose `maxiter` is the monitor's last step
     monitor: Monitor
     long_restart: int
-    wants_sketch: bool  # the user asked for one, so it is used even where it gains nothing
+    wants_sketch: bool  # the user asked for a sketch, so use one even where it saves no time
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -77,7 +77,7 @@ class Attempts:
         return best
 
     def _attempt(self, setup: Setup, best: Result | None) -> Result:
-        """It goes on from the best X so far, unless a null space may have inflated that."""
+        """Solve with a set-up, from the best X so far unless a null space may have inflated it."""
         system, options = replace(self.system, M=setup.M), self._options(setup, best)
         known = self.search.sensitivity
         if best is not None and (not calls_A_singular(best) or best.cause in OF_LEAST_NORM):
@@ -97,7 +97,7 @@ class Attempts:
         return self._without_scaling(system, options, result) if setup.is_last else result
 
     def _run(self, system: System, options: Options) -> Result:
-        """The cheap means first: M alone, or cycles in single precision."""
+        """Run GMRES, after trying what is cheaper: M by itself, or cycles in single precision."""
         notes: tuple[str, ...] = ()
         if system.M is not None and system.M.is_exact and not self.wants_sketch:
             result = correct(system, options, self.monitor, tuning.DIRECT_STEPS, tuning.DIRECT_GAIN)
@@ -117,19 +117,19 @@ class Attempts:
 
     def _options(self, setup: Setup, best: Result | None) -> Options:
         options, M, constraints = self.options, setup.M, self.search.constraints
-        is_hopeless = best is not None and _blames_A(best)  # long cycles would only take long
+        is_hopeless = best is not None and _blames_A(best)  # longer cycles would not help
         is_resort = setup.is_last and constraints.M == "auto" and not is_hopeless
         is_long = is_resort or (setup.block and not constraints.is_block)
         restart = self.long_restart if is_long else options.restart
         if isinstance(M, Preconditioner) and M.is_single and not options.flexible:
-            # Its rounding errors differ from vector to vector, so it is not linear.
+            # Rounding in single precision makes M slightly nonlinear, so GMRES must be flexible.
             restart = max(min(restart // 2, tuning.FACTOR_RESTART), 1)
             options = replace(options, flexible=True)
 
         if not setup.is_last:
             least_gain = tuning.STALL
         elif is_hopeless:
-            least_gain = tuning.CREEP
+            least_gain = tuning.LEAST_GAIN
         elif setup.is_repeated:
             least_gain = self._pace(restart)
         else:
@@ -140,7 +140,7 @@ class Attempts:
         )
 
     def _pace(self, restart: int) -> float:
-        """The gain of a cycle with which the tolerance is met before the steps run out."""
+        """Return what each cycle must gain, for the tolerance to be met within the step limit."""
         steps_left = self.options.step_limit(self.search.facts.n) - self.monitor.steps
         cycles = max(steps_left / restart, 1)
         return min(1 - float(self.search.facts.costs.rtol ** (1 / cycles)), tuning.STALL)
@@ -159,7 +159,7 @@ class Attempts:
         )
 
     def _without_scaling(self, system: System, options: Options, result: Result) -> Result:
-        """If the solve stalled with its rows scaled, the user's own test may still be met."""
+        """Go on without row equilibration, since the user's own tolerance may still be met."""
         if system.rows is None or self.ranking.is_within_tolerance(result):
             return result
         further = self._run(replace(system, X0=result.X, rows=None), options)
@@ -170,10 +170,10 @@ class Attempts:
         """Is X as good as double precision allows, and the tolerance far below that?"""
         if result.cause is not Cause.ROUNDING or result.relative_residual > tuning.FINE:
             return False
-        return self.ranking.residual_of(result.X).excess > tuning.OUT_OF_REACH
+        return self.ranking.residual_of(result.X).over_tolerance > tuning.OUT_OF_REACH
 
     def _sensitivity(self, system: System, result: Result) -> Sensitivity:
-        """It is found once for each A. Only a search that failed is made again, by a better M."""
+        """Return A's sensitivity. It is measured once, and again only if that attempt failed."""
         known = self.search.sensitivity or accuracy.sensitivity(
             system, accuracy.effort_like(result)
         )
@@ -187,21 +187,25 @@ class Attempts:
         if not A.by_columns:
             return replace(result, notes=(*result.notes, accuracy.MIXES))
         B = self.system.B.astype(result.X.dtype, copy=False)  # a complex Θ makes X complex
-        system = accuracy.for_one_column(replace(self.system, A=A, B=B, M=self._helpful_M(result)))
+        system = accuracy.for_one_column(
+            replace(self.system, A=A, B=B, M=self._M_for_estimate(result))
+        )
         known = self._sensitivity(system, result)
         if known.is_singular and not calls_A_singular(result):
-            result = self.ranking.final(self.singular.solve(system, known, tuning.CREEP, result))
+            result = self.ranking.final(
+                self.singular.solve(system, known, tuning.LEAST_GAIN, result)
+            )
         return accuracy.with_error(system, result, known, warning_level(self.options.rtol))
 
-    def _helpful_M(self, result: Result) -> Operator | None:
-        """The one that is held, unless the plain method did better, and it is no inverse."""
+    def _M_for_estimate(self, result: Result) -> Operator | None:
+        """Return the cached preconditioner, or None if it is inexact and the best run used none."""
         setup = self.search.held  # another thread may be building the next
         M = self.system.M if setup is None else setup.M
         return M if M is None or M.is_exact or result.preconditioner is not None else None
 
 
 def _is_halted(result: Result, setup: Setup) -> bool:
-    """Did it end for a reason that would end any other strategy too?"""
+    """Did the attempt end for a reason that would end any other strategy too?"""
     if result.status is Status.NOT_FINITE:
         return setup.M is None
     return result.status in (Status.MAXITER, Status.OUT_OF_MEMORY)

@@ -20,11 +20,11 @@ class Request:
     """What a preconditioner is built from."""
 
     facts: Facts
-    given: Operator | None  # the user's own
-    is_named: bool  # the user asked for it, and so is told if A does not allow it
+    given: Operator | None  # the preconditioner that the user gave, if any
+    is_named: bool  # the user chose it by name, so an A that does not suit it is an error
     width: int  # of the blocks that it will be applied to
     progress: bool
-    most_lost: float = math.inf  # pivots, beyond which multifrontal factors are given up
+    most_lost: float = math.inf  # abandon multifrontal factors if more pivots than this cancel
 
 
 def build(strategy: Strategy, request: Request) -> Operator | None:

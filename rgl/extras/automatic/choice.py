@@ -1,8 +1,11 @@
-"""What to do next. These functions change nothing, but through the costs they read the free memory.
+"""Deciding what to try next. These functions change nothing, though the costs read the free memory.
 
-A `Probe` that is returned is run, and a strategy that has not been tried is built and tried. Then
-the question is asked again. A strategy that has been tried is the answer. None means that nothing
-works well, and leaves the `last_resorts`.
+`choose` is called again and again, and its answer tells the search what to do:
+
+- a `Probe`: run it, and ask again;
+- a strategy that has not been tried: build it, try it on one column, and ask again;
+- a strategy that has been tried: solve with it;
+- None: nothing works well, so turn to the `last_resorts`.
 """
 
 import math
@@ -19,7 +22,7 @@ Tried = Mapping[Strategy, Trial]
 
 @dataclass(frozen=True)
 class Constraints:
-    """What the user has decided."""
+    """What the user has decided, and the search must respect."""
 
     M: str = "auto"  # or the name of a preconditioner, or "given"
     may_choose_block: bool = True
@@ -28,7 +31,7 @@ class Constraints:
 
     @property
     def is_fixed(self) -> bool:
-        """Does it leave no choice of preconditioner? "lu" leaves that of the factorisation."""
+        """Has the user fixed the preconditioner? "lu" still leaves a choice of factorisation."""
         return self.M not in ("auto", "lu")
 
 
@@ -41,15 +44,15 @@ def choose(facts: Facts, constraints: Constraints, tried: Tried) -> Strategy | P
         step = _next_factors(facts, constraints, tried) or _cheapest(tried)
         if step is not None or constraints.M == "lu":
             return step
-    if _met_zero_pivot(tried) and facts.may_regularise:  # which needs no preconditioner
+    if _met_zero_pivot(tried) and facts.may_regularise:  # regularising needs no preconditioner
         return Strategy.NONE
     if facts.is_sparse:
         return _for_sparse(facts, constraints, tried)
-    return _for_dear_products(facts, constraints, tried)
+    return _for_expensive_products(facts, constraints, tried)
 
 
 def _for_sparse(facts: Facts, constraints: Constraints, tried: Tried) -> Strategy | Probe | None:
-    """No probe is run that alone would cost more than finishing with what works."""
+    """Choose for a sparse A. Never run a probe that costs more than finishing with what works."""
     costs, best = facts.costs, _cheapest(tried)
     finishing = math.inf if best is None else tried[best].cost
 
@@ -88,12 +91,12 @@ def _for_sparse(facts: Facts, constraints: Constraints, tried: Tried) -> Strateg
 
 
 def _next_factors(facts: Facts, constraints: Constraints, tried: Tried) -> Strategy | Probe | None:
-    """The cheapest factorisation that fits, and has not failed."""
+    """Return the cheapest factorisation that fits in memory and has not failed."""
     if not facts.is_sparse:
         return _first_open(tried, Strategy.DENSE_LU) if facts.is_dense else None
     if (facts.prefers_fronts or _met_zero_pivot(tried)) and not facts.is_analysed:
         return Probe.ANALYSIS
-    if _met_zero_pivot(tried):  # these raise a zero pivot, and so serve for the range of A
+    if _met_zero_pivot(tried):  # these factors replace zero pivots, so they solve in A's range
         candidates = [Strategy.DOUBLE_FRONTS]
     elif (
         not facts.prefers_fronts or facts.has_tiny_fronts or _failed(Strategy.DOUBLE_FRONTS, tried)
@@ -111,10 +114,10 @@ def _next_factors(facts: Facts, constraints: Constraints, tried: Tried) -> Strat
     return cheapest if prices[cheapest] < math.inf else None
 
 
-def _for_dear_products(
+def _for_expensive_products(
     facts: Facts, constraints: Constraints, tried: Tried
 ) -> Strategy | Probe | None:
-    """For a dense matrix or an operator."""
+    """Choose for a dense matrix or an operator, where it pays to save products."""
     costs = facts.costs
     otherwise = Strategy.DENSE_LU if facts.is_dense else Strategy.POLYNOMIAL
     one_cycle = tuning.RESTART * costs.step(Strategy.NONE)
@@ -129,7 +132,7 @@ def _for_dear_products(
 
 
 def suited(spectrum: SpectrumEstimate, n: int) -> tuple[Strategy | None, str]:
-    """Which method needs no further preconditioner, if any; and why."""
+    """Return the method that needs no preconditioner for this spectrum, if any, and the reason."""
     if spectrum.residual <= tuning.QUICK_POLYNOMIAL:
         return Strategy.NONE, "one polynomial converges quickly"
     if n <= tuning.SPANNED:
@@ -141,15 +144,15 @@ def suited(spectrum: SpectrumEstimate, n: int) -> tuple[Strategy | None, str]:
 
 
 def last_resorts(facts: Facts, constraints: Constraints, tried: Tried) -> list[Strategy]:
-    """What is still attempted, once every strategy that was chosen has failed.
+    """List what to attempt once every chosen strategy has failed.
 
-    Those are the factorisation and the other preconditioner that gained fastest before they were
-    given up. The plain method goes before them, since its steps are cheap, and again after them.
+    These are the factorisation, and the other preconditioner, that converged fastest before they
+    stalled. Unpreconditioned GMRES comes first, since its steps are cheap, and again at the end.
     """
     if constraints.is_fixed:
         return []
     if constraints.M == "lu" and not any(strategy.is_factorisation for strategy in tried):
-        # None seems to fit. Let it say what it needs.
+        # No factorisation seems to fit. Try one anyway, so that its error gives the memory needed.
         return [Strategy.DOUBLE_FRONTS if facts.prefers_fronts else Strategy.SUPERLU]
     working = [strategy for strategy in tried if tried[strategy].works]
     built = [strategy for strategy in tried if tried[strategy].was_built]
@@ -175,7 +178,7 @@ def last_resorts(facts: Facts, constraints: Constraints, tried: Tried) -> list[S
 
 
 def _fastest(tried: Tried, strategies: Iterable[Strategy]) -> list[Strategy]:
-    """One strategy, or none."""
+    """Return a list of the strategy that converged fastest, or an empty list."""
     return sorted(strategies, key=lambda strategy: tried[strategy].rate)[:1]
 
 
@@ -207,5 +210,5 @@ def _met_zero_pivot(tried: Tried) -> bool:
 
 
 def _is_blamed(tried: Tried) -> bool:
-    """Has a solve stalled for a reason that lies in A? Other preconditioners would too."""
+    """Has a solve stalled because of A itself? Then other preconditioners would stall too."""
     return any(trial.blames_A for trial in tried.values())

@@ -1,8 +1,8 @@
-"""What each strategy would cost, in seconds on the two cores where the rates below were measured.
+"""What each strategy would cost, in seconds on the two cores where we measured the rates.
 
-Only ratios of costs decide anything, but for `tuning.PATIENCE`. The multifrontal costs rest on the
-exact counts of the analysis, and so does SuperLU's where there is one. The rates of the other
-preconditioners are with the rest of their records, in `strategies.py`.
+Only ratios of costs decide anything, except for `tuning.PATIENCE`. The multifrontal costs use the
+exact operation counts of the analysis, and so does SuperLU's if an analysis has been made. The
+rates of the other preconditioners are in `strategies.py`.
 """
 
 import math
@@ -18,18 +18,19 @@ from ..preconditioners.frontal import factor_type
 from . import tuning
 from .strategies import Factoriser, Strategy
 
+# Unless a comment says otherwise, these are seconds.
 ROW = 1e-9  # for one row of one column, in one pass over a block
 ENTRY = 0.08e-9  # for one entry of a sparse matrix and one column
-OVERHEAD = 8  # columns that reading the matrix costs as much as
-DOZEN_STEPS, MANY_STEPS = 10, 30  # that multigrid takes on a dominant matrix, and on others
-MULTIGRID_WITH_HUBS = 15  # times as long, since its coarse levels fill up
+OVERHEAD = 8  # reading the matrix costs as much as this many more columns
+DOZEN_STEPS, MANY_STEPS = 10, 30  # multigrid's steps if A is diagonally dominant, and if not
+MULTIGRID_WITH_HUBS = 15  # a factor on multigrid's time: dense rows fill its coarse levels
 
 DISSECTION = 4.5e-6, 0.25e-6  # for each unknown and each entry: METIS and the rest of the analysis
 BY_DEGREE = 0.3  # minimum degree takes this share of that time on a mesh
 BY_DEGREE_WITH_HUBS = 50  # and this many times as long on a graph with hubs
 OPERATION = 1.5e-11  # in the multifrontal factorisation of a real matrix in single precision
 SWEEP = 0.9e-9, 1.6e-11  # for each entry of its L, and for each entry and column
-SINGLE_STEP = 1e-5  # what a step with those factors usually leaves of the residual
+SINGLE_STEP = 1e-5  # a step with those factors usually scales the residual by this
 SUPERLU = 0.25e-9, 45e-9  # for each operation on L, and each entry of L and U
 SUPERLU_BYTES = 30  # for each entry: its own factors, and our copy
 UNCOUNTED = 50  # a rough cost for a matrix that is no mesh may be this many times too high
@@ -57,7 +58,7 @@ class Costs:
         return self._sparsity
 
     def solving(self, strategy: Strategy, rate: float) -> float:
-        """The steps for all the columns, if each lowers the residual by the factor `rate`."""
+        """Return the cost of solving for all columns, if a step scales the residual by `rate`."""
         if not rate < 1:
             return math.inf
         steps = math.ceil(math.log(self.rtol) / math.log(max(rate, 1e-16)))
@@ -75,7 +76,7 @@ class Costs:
         return 2 * gmres if strategy is Strategy.DENSE_LU else gmres
 
     def whole(self, strategy: Strategy) -> float:
-        """A factorisation and its solves. Infinite if it would not fit in the memory."""
+        """Return the cost of factorising and solving, or infinity if the factors do not fit."""
         if not self._fits(strategy):
             return math.inf
         return self.building(strategy) + self.solving(
@@ -98,12 +99,12 @@ class Costs:
 
     @property
     def rough_lu(self) -> float:
-        """SuperLU's factorisation, without counting anything."""
+        """A rough cost of SuperLU's factorisation, for which no analysis is needed."""
         return self.sparsity.rough_seconds
 
     @property
     def least_lu(self) -> float:
-        """The analysis, and a low guess at what follows. Once it is made, the costs are known."""
+        """A low guess at the cost of analysing and factorising; 0 once the true cost is known."""
         sparsity = self.sparsity
         if sparsity.known_analysis is not None or not sparsity.prefers_fronts:
             return 0.0
@@ -121,7 +122,7 @@ class Costs:
 
     @property
     def patience(self) -> float:
-        """How long LU may seem to take before ILU is tried."""
+        """The estimated cost of LU above which ILU is worth a try."""
         return tuning.PATIENCE * (1 if self.sparsity.prefers_fronts else UNCOUNTED)
 
     @property
@@ -151,7 +152,7 @@ class Costs:
         return precision * fill * each_entry
 
     def _superlu_counts(self) -> tuple[float, float]:
-        """Its seconds, and its entries. Where pivoting decides them, they cannot be counted."""
+        """Return SuperLU's seconds and the entries of its factors; guessed if unanalysed."""
         analysis = self.sparsity.known_analysis
         if analysis is None:
             return self.rough_lu, float(self.nnz + 20 * (self.sparsity.widths**1.5).sum())

@@ -1,4 +1,4 @@
-"""Solving with an M that is the inverse of A, or nearly."""
+"""Iterative refinement: solving with an M that is the inverse of A, or nearly."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,7 +19,7 @@ from ...result import Result, Status
 def refinements(
     system: System, X: np.ndarray | None, R: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """X + M R and its residual, again and again. Each residual overwrites the one before."""
+    """Yield X + M R and its residual, again and again. Each residual overwrites the one before."""
     A, M, B = system.A, system.M, system.B.astype(R.dtype, copy=False)
     room = empty_aligned(B.shape, B.dtype)
     while M is not None:
@@ -30,9 +30,9 @@ def refinements(
 
 
 def correct(system: System, options: Options, monitor: Monitor, steps: int, gain: float) -> Result:
-    """Add M R to X, up to so many times, and while that leaves at most the share `gain` of R.
+    """Add M R to X at most `steps` times, and only while each time scales R by `gain` or less.
 
-    It needs no basis. With no steps, it only judges X0.
+    This needs no Krylov basis. With `steps` = 0 it only measures the residual of X0.
     """
     B, goal = system.B.astype(system.dtype, copy=False), Goal(system, options, Team())
     X, R, now = None, B, goal.of_zero
@@ -40,8 +40,8 @@ def correct(system: System, options: Options, monitor: Monitor, steps: int, gain
         X = np.array(system.X0, B.dtype, order="C")
         R = system.A.update(X, np.empty_like(B), -1.0, B)
         now = goal.judge(R)
-    monitor.begin(now.norm, now.norm, now.excess)
-    steps = min(steps, options.step_limit(len(B)) - monitor.steps) if now.excess > 1 else 0
+    monitor.begin(now.norm, now.norm, now.over_tolerance)
+    steps = min(steps, options.step_limit(len(B)) - monitor.steps) if now.over_tolerance > 1 else 0
     for trial, residual in islice(refinements(replace(system, B=B), X, R), steps):
         then = goal.judge(residual)
         has_gained = then.scaled <= gain * now.scaled
@@ -49,7 +49,7 @@ def correct(system: System, options: Options, monitor: Monitor, steps: int, gain
             X, now = trial, then
         monitor.step(now.norm)
         monitor.check(now.norm)
-        if now.excess <= 1 or not has_gained:
+        if now.over_tolerance <= 1 or not has_gained:
             break
     status = Status.MAXITER if monitor.steps == options.maxiter else Status.STAGNATED
     result = outcome(system, goal, np.zeros_like(B) if X is None else X, now, status, monitor)

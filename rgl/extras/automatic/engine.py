@@ -31,10 +31,11 @@ _transposing = forks.Lock()
 
 
 class Engine:
-    """It borrows A, gives no warnings, and sets itself up for the first B unless it is `prepared`.
+    """Solves with one matrix. It does not copy A, and gives no warnings.
 
-    `columns` is how many right-hand sides there will be in all, and `guess` stands in for that.
-    With neither, they are those of the first B. With `conjugate`, a method works on conj(A).
+    It sets itself up when it meets the first B, unless `prepared` is called first. The choice of a
+    strategy depends on how many right-hand sides there will be in all. That is `columns` if it is
+    known, or else `guess`, or else the width of the first B.
     """
 
     def __init__(
@@ -46,11 +47,11 @@ class Engine:
     ) -> None:
         self.A, self.settings, self.columns, self.guess = A, settings, columns, guess
         self.search: Search | None = None  # a function's size shows only in the first B
-        self.solved = [0]  # columns so far, which the transpose adds to as well
+        self.solved = [0]  # the columns solved so far; a list, so that the transpose shares it
         self._transposed: Engine | None = None
 
     def prepared(self) -> "Engine":
-        """Set up now, unless that takes a block to try a function on."""
+        """Set up now. If A or M is a function, that must wait for a B to try it on."""
         if not (is_function(self.A) or is_function(self.settings.M)):
             self.search = self.search or self._new_search(as_operator("A", self.A), self.settings)
             self.search.first_setup(shows_bar=self.settings.progress)
@@ -96,7 +97,7 @@ class Engine:
             return replace(result, notes=notes, products=count, **monitor.record())
 
     def updated(self, A: OperatorLike, conjugate: bool = False) -> "Engine":
-        """The engine for new values, with whatever of this one's set-up still serves."""
+        """Return the engine for a new A, reusing whatever of this set-up is still useful."""
         earlier, settings = self.search, self.settings
         if conjugate and earlier is not None and earlier.given is not None:
             settings = replace(settings, M=conjugated(earlier.given))
@@ -110,7 +111,7 @@ class Engine:
         return engine.prepared()
 
     def transposed(self) -> "Engine":
-        """The engine for Aᵀ, on the same factors."""
+        """Return the engine for Aᵀ, which shares our factors."""
         with _transposing():
             self._transposed = self._transposed or self._transpose()
         return self._transposed
@@ -139,7 +140,7 @@ class Engine:
         return None if self.search is None else self.search.facts.known_analysis
 
     def _search_for(self, system: System, settings: Settings, conjugate: bool) -> Search:
-        """Ours, unless this call's options ask for another set-up."""
+        """Return our search, or a new one if this call's options need another set-up."""
         has_own_M = not isinstance(settings.M, str) and settings.M is not self.settings.M
         is_usual = settings.constraints == self.settings.constraints and not has_own_M
         if self.search is not None and is_usual:
@@ -163,7 +164,7 @@ class Engine:
     ) -> Search:
         like = np.zeros((A.shape[0], 1)) if B is None else B
         if settings.constraints.M == "lu" and A.matrix is None:
-            entries(A, "lu")  # which says why not
+            entries(A, "lu")  # raises the error that an operator cannot be factorised
         given = None if isinstance(settings.M, str) else as_preconditioner(settings.M, A, like)
         if settings.method == "block":
             given = System(A, like, None, given, like.shape).for_blocks(settings.flexible).M

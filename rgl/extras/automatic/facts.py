@@ -1,4 +1,4 @@
-"""What is known of A. A cheap fact is computed when it is asked for; a dear one takes a `Probe`."""
+"""What is known of A. Cheap facts are computed on demand; expensive ones need a `Probe`."""
 
 from enum import Enum, auto
 
@@ -29,7 +29,7 @@ class Facts:
     def __init__(
         self, A: Operator, columns: int, rtol: float, earlier: Analysis | None = None
     ) -> None:
-        """For so many `columns` in all, to be solved to about `rtol`."""
+        """Describe A, for solving `columns` right-hand sides in all to about `rtol`."""
         if isinstance(A, SparseOperator):
             checks.not_nearly_empty("A", A.shape[0], A.matrix.nnz)
         self.A, self.columns, self.n = A, columns, A.shape[0]
@@ -59,7 +59,7 @@ class Facts:
 
     @cached_property
     def rows(self) -> np.ndarray | None:
-        """Scales that even out the rows, if they need it."""
+        """The scales that equilibrate the rows of A, or None if the rows are of like size."""
         return None if self.A.matrix is None else row_scales(self.A.matrix)
 
     @property
@@ -72,12 +72,12 @@ class Facts:
 
     @property
     def is_solid(self) -> bool:
-        """Is its graph like a mesh in three dimensions, whose factors are dear?"""
+        """Is A's graph like a mesh in three dimensions, for which factorising is expensive?"""
         return self.sparsity is not None and not (self.sparsity.is_flat or self.sparsity.has_hubs)
 
     @cached_property
     def may_regularise(self) -> bool:
-        """If A is singular: are the factors of its augmented system within reach?"""
+        """If A proves singular, can we afford to factorise its regularised, augmented system?"""
         if self.is_dense or self.is_small:
             return True
         if self.costs.rough_lu <= tuning.SURELY_QUICK and not dense_rows(self.A.matrix).any():
@@ -90,19 +90,19 @@ class Facts:
 
     @cached_property
     def dominance(self) -> float:
-        """Σ_j |a_ij| / |a_ii|, which most rows keep under. It is 2 for a Laplacian."""
+        """The value of Σ_j |a_ij| / |a_ii| that most rows stay under. It is 2 for a Laplacian."""
         d = abs(self.diagonal)
         if not d.all():
             return np.inf
         units = [np.ones_like(d)]
-        if d.max() > tuning.LIKE_UNITS * d.min():  # unlike units in the columns would hide it
+        if d.max() > tuning.LIKE_UNITS * d.min():  # badly scaled columns would hide dominance
             units += [d**-0.5, 1 / d]
         ratios = (sizes_product(self.filled, c) / (d * c) for c in units)
         return min(float(np.quantile(ratio, tuning.MOST_ROWS)) for ratio in ratios)
 
     @cached_property
     def is_stiff(self) -> bool:
-        """Do most rows sum to zero or less, on a long mesh? Jacobi then takes a step a level."""
+        """Is this diffusion on a long mesh? Jacobi then needs a step for each layer of nodes."""
         if self.sparsity is None or self.sparsity.widths.size < tuning.LONG_MESH:
             return False
         A = self.A.matrix

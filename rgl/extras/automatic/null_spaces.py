@@ -1,4 +1,7 @@
-"""The vectors that A and Aᴴ send to zero. M only speeds the search up, and is no witness."""
+"""Finding the null vectors of A and Aᴴ: those with ‖A w‖ at rounding level, once A is equilibrated.
+
+M only accelerates the search. Every conclusion rests on products with A.
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,14 +18,14 @@ from ...gmres.system import System
 from ..preconditioners import named
 from ..preconditioners.base import conjugated, filled
 from . import tuning
-from .probes import BRIEF, EPS, Effort, signs, solve_aside
+from .probes import BRIEF, EPS, Effort, auxiliary_solve, signs
 
 
 def null_vectors(system: System, most: int, effort: Effort) -> np.ndarray:
-    """Up to so many independent w for which A w is tiny, if M can find them.
+    """Return up to `most` independent w for which A w is tiny.
 
-    Each is a random v, less a solution of A z = A v. Where there is no such w, what is left
-    is the error of that solve, which A does not send to zero.
+    Each is a random v minus a solution z of A z = A v. If A has no null space, v - z is just the
+    error of that solve, which A does not send to zero.
     """
     A, n = system.A, system.A.shape[0]
     rows, columns = map(inverse_powers, line_maxima(sp.csr_array(A.matrix)))
@@ -32,7 +35,7 @@ def null_vectors(system: System, most: int, effort: Effort) -> np.ndarray:
         W = np.ascontiguousarray(units * Q)
         image = A @ W
         tolerance = max(tuning.NULL_PASS * math.hypot(*column_norms(image, rows)), tuning.NULL / 10)
-        W -= solve_aside(system, image, tolerance, effort).x
+        W -= auxiliary_solve(system, image, tolerance, effort).x
         if not np.isfinite(W).all():
             return W[:, :0]
         Q = np.linalg.qr(W / units).Q
@@ -42,9 +45,9 @@ def null_vectors(system: System, most: int, effort: Effort) -> np.ndarray:
 
 
 def both(system: System) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Orthonormal bases W and U of the null spaces of A and Aᴴ, each None if it was not found.
+    """Return orthonormal bases of the null spaces of A and Aᴴ, each None if it was not found.
 
-    They have no columns if what seemed to be null vectors prove to be none.
+    They have no columns if the candidates turn out not to be null vectors.
     """
     A = sp.csr_array(system.A.matrix)
     W = _basis(system, tuning.NULLITIES)
@@ -56,14 +59,16 @@ def both(system: System) -> tuple[np.ndarray | None, np.ndarray | None]:
 
 
 def without(Q: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """X less its part in the range of an orthonormal Q."""
+    """Return X minus its projection on the range of an orthonormal Q."""
     return np.asarray(X - Q @ (Q.conj().T @ X))
 
 
 def _basis(system: System, widths: Iterable[int]) -> np.ndarray | None:
-    """None if it is as wide as the widest search, or wider than the memory allows."""
+    """Return a basis of the null space, or None if it is too wide for the search or the memory."""
     column = system.A.shape[0] * system.dtype.itemsize
-    empty = np.count_nonzero(line_maxima(sp.csr_array(system.A.matrix))[0] == 0)  # each adds one
+    empty = np.count_nonzero(
+        line_maxima(sp.csr_array(system.A.matrix))[0] == 0
+    )  # a null vector each
     for width in widths:
         if width <= empty or tuning.NULL_BLOCKS * width * column > memory.available():
             continue
@@ -74,10 +79,10 @@ def _basis(system: System, widths: Iterable[int]) -> np.ndarray | None:
 
 
 def _confirmed(A: sp.csr_array, W: np.ndarray, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs for which uᴴ A w is no more than rounding A's entries could make it.
+    """Keep the pairs (w, u) for which uᴴ A w could come from rounding the entries of A.
 
-    A stiff body in a soft one has a tiny A w too. In uᴴ A w the errors of u and w multiply, so it
-    tells the two apart where ‖A w‖ cannot.
+    The rigid motion of a stiff body inside a soft one also has a tiny A w, but is no null vector.
+    In uᴴ A w the errors of u and w multiply, so it can tell the two apart where ‖A w‖ cannot.
     """
     left, _, right = np.linalg.svd(U.conj().T @ (A @ W))
     U, W = U @ left, W @ right.conj().T
@@ -88,7 +93,7 @@ def _confirmed(A: sp.csr_array, W: np.ndarray, U: np.ndarray) -> tuple[np.ndarra
         errors = tuning.NULL_ERRORS * column_norms(np.ascontiguousarray(u), row_sizes)
         return np.asarray(abs((u.conj() * images).sum(axis=0)) <= rounding + errors)
 
-    # A true null vector may hold a trace of such a body, which its large entries do not see.
+    # A computed null vector may contain a little of such a motion. So test its large entries too.
     core = np.where(abs(U) >= tuning.NULL_CORE * abs(U).max(axis=0), U, 0)
     is_null = vanishes(U) | vanishes(core)
     return W[:, is_null], U[:, is_null]

@@ -1,6 +1,6 @@
-"""Questions about A and M that a solve for one column can answer.
+"""Auxiliary solves, mostly for one column, that answer questions about A and M.
 
-M only speeds these solves up. Each answer rests on a residual that was computed with A.
+M only accelerates these solves. Each answer rests on a residual that was computed with A.
 """
 
 import math
@@ -28,7 +28,7 @@ EPS = float(np.finfo(float).eps)
 
 
 def signs(*shape: int) -> np.ndarray:
-    """Random numbers near 1 or -1: none is small, and no two cancel.
+    """Return random numbers near 1 or -1, so that none is small and no two cancel.
 
     They are the same every time, so that a seed for Θ is all it takes to repeat a solve.
     """
@@ -37,20 +37,20 @@ def signs(*shape: int) -> np.ndarray:
 
 
 def mixing_weights(norms: np.ndarray) -> np.ndarray:
-    """For one column that holds all the others, each over its norm and with a random sign."""
+    """Return weights that add all the columns into one, each normalised and signed at random."""
     return np.divide(signs(len(norms)), norms, out=np.zeros_like(norms), where=norms > 1e-300)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard a solve on the side may try."""
+    """The limits on an auxiliary solve."""
 
-    steps: int = tuning.ASIDE_STEPS
-    restart: int = tuning.ASIDE_RESTART
-    least_gain: float = tuning.ASIDE_GAIN  # of a cycle
+    steps: int = tuning.AUXILIARY_STEPS
+    restart: int = tuning.AUXILIARY_RESTART
+    least_gain: float = tuning.AUXILIARY_GAIN  # of a cycle
 
 
-BRIEF = Effort(tuning.BRIEF_STEPS, tuning.BRIEF_RESTART, tuning.STALL)  # for an M that is good
+BRIEF = Effort(tuning.BRIEF_STEPS, tuning.BRIEF_RESTART, tuning.STALL)  # enough for a good M
 
 
 @dataclass(frozen=True)
@@ -58,15 +58,18 @@ class Inexact:
     """An approximate solution of A x = b."""
 
     x: np.ndarray
-    residual: float  # with the rows evened out
+    residual: float  # row-equilibrated
     is_solved: bool  # to the tolerance, or as far as rounding allows
     history: np.ndarray  # of the residual
 
 
-def solve_aside(
+def auxiliary_solve(
     system: System, b: np.ndarray, tolerance: float, effort: Effort, x: np.ndarray | None = None
 ) -> Inexact:
-    """Solve with the system's A and M, off the record, to that evened residual."""
+    """Solve A x = b with the system's A and M, until the equilibrated residual is small.
+
+    Its steps are not recorded in the user's `Result`.
+    """
     A, M, rows = system.A, system.M, system.rows
     b = b.astype(system.dtype, copy=False)
 
@@ -82,7 +85,7 @@ def solve_aside(
     else:
         r, norm = residual_of(x)
     history, is_solved = [norm], norm <= tolerance
-    if M is not None and M.is_exact and not is_solved:  # if that is true, it needs no basis
+    if M is not None and M.is_exact and not is_solved:  # try iterative refinement first
         for trial, r_trial in islice(refinements(replace(system, B=b), x, r), effort.steps):
             norm_trial = math.hypot(*column_norms(r_trial, rows))
             is_solved = is_small(norm_trial, trial)
@@ -92,9 +95,9 @@ def solve_aside(
             if is_solved or x is not trial:
                 break
     if not is_solved and len(history) <= effort.steps and math.isfinite(norm):
-        room = int(tuning.ASIDE_MEMORY * memory.available() / b.nbytes) - WORK_BLOCKS
+        room = int(tuning.AUXILIARY_MEMORY * memory.available() / b.nbytes) - WORK_BLOCKS
         restart = max(min(effort.restart, room), 1)
-        is_long = min(restart, effort.steps) > tuning.ASIDE_SKETCH_FROM
+        is_long = min(restart, effort.steps) > tuning.AUXILIARY_SKETCH_FROM
         is_large = len(b) >= tuning.SKETCH_FROM * safe_size(restart)
         options = Options(
             rtol=tolerance / norm,
@@ -106,7 +109,7 @@ def solve_aside(
             and (M.is_single or M.is_exact or isinstance(M, ForeignOperator)),
             least_gain=effort.least_gain,
         )
-        scaled = _evened(system, r)
+        scaled = _equilibrated(system, r)
         result = run(scaled, options, Monitor(None, False, False), Team())
         x = x + result.X
         r, norm = residual_of(x)
@@ -115,8 +118,8 @@ def solve_aside(
     return Inexact(x, norm, is_solved, np.array(history))
 
 
-def _evened(system: System, B: np.ndarray) -> System:
-    """The system for another B, with its rows multiplied by their scales."""
+def _equilibrated(system: System, B: np.ndarray) -> System:
+    """Return the row-equilibrated system, with another B."""
     A, M, rows = system.A, system.M, system.rows
     if rows is not None:
         A, B = Scaled(A, None, rows), B * rows[:, None]
@@ -125,7 +128,7 @@ def _evened(system: System, B: np.ndarray) -> System:
 
 
 def _rounding(system: System, x: np.ndarray) -> float:
-    """The error in computing A x, where the entries of A are known."""
+    """Estimate the rounding error of A x; 0 if the entries of A are unknown."""
     if system.A.matrix is None:
         return 0.0
     terms = sizes_product(system.A.matrix, abs(x).sum(axis=1) / math.sqrt(x.shape[1]))
@@ -133,18 +136,18 @@ def _rounding(system: System, x: np.ndarray) -> float:
 
 
 def random_solve(system: System, effort: Effort, z: np.ndarray | None = None) -> Inexact:
-    """Solve A z = g for a random g, so closely that no direction is left out.
+    """Solve A z = g for a random g, so accurately that every direction of g is solved for.
 
-    Then ‖z‖ estimates ‖A⁻¹‖_F, however weak a direction is. The rows of A count as evened out.
+    Then ‖z‖ estimates ‖A⁻¹‖_F for the row-equilibrated A, however ill-conditioned it is.
     """
     g = np.random.default_rng(1).standard_normal((system.A.shape[0], 1))
     if system.rows is not None:
         g /= system.rows[:, None]
-    return solve_aside(system, g, tuning.RESOLVED, effort, z)
+    return auxiliary_solve(system, g, tuning.RESOLVED, effort, z)
 
 
 def rate_of(history: np.ndarray) -> float:
-    """The mean factor by which a step lowered the residual."""
+    """Return the mean factor by which a step multiplied the residual."""
     if len(history) < 2 or not 0 < history[0] < math.inf:
         return float(history[0] != 0)
     return float(np.nan_to_num(history[-1] / history[0], nan=1) ** (1 / (len(history) - 1)))
@@ -156,7 +159,11 @@ class SpectrumEstimate(NamedTuple):
 
 
 def spectrum(A: Operator, M: Operator | None) -> SpectrumEstimate:
-    """A random vector weighs all directions alike, and Arnoldi gives a quadrature rule for it."""
+    """Estimate how the eigenvalues of A M lie, from a few Arnoldi steps on a random vector.
+
+    Such a vector weighs all directions alike, so the share of it that belongs to Ritz values
+    outside a cluster estimates the share of the eigenvalues that lie there.
+    """
     n = A.shape[0]
     if n == 0:
         return SpectrumEstimate(0.0, 0.0)

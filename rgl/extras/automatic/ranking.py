@@ -1,4 +1,4 @@
-"""Which of two results is the better, so that a solve never settles for worse than it has had."""
+"""Comparing results, so that a solve never returns a worse X than one it has already found."""
 
 from dataclasses import dataclass, replace
 
@@ -29,7 +29,7 @@ def calls_A_singular(result: Result) -> bool:
 
 @dataclass(frozen=True)
 class Ranking:
-    """For one system, with the user's own X0."""
+    """Compares results for one system, whose X0 is the user's own."""
 
     system: System
     options: Options
@@ -43,15 +43,15 @@ class Ranking:
             return new
         if old.converged != new.converged:
             return old if old.converged else new
-        first, second = self._misfits(old, new)
+        first, second = self._residual_norms(old, new)
         is_noise = Cause.ROUNDING in (old.cause, new.cause)  # so a small gain is only luck
         tie = tuning.ROUNDINGS if is_noise else tuning.TIE
         if old.converged or max(first, second) <= tie * min(first, second):
-            return min(old, new, key=self._flaws)
+            return min(old, new, key=self._tie_breakers)
         return new if second < first else old
 
-    def _flaws(self, result: Result) -> tuple[float, ...]:
-        """What decides between like residuals, the weightiest first. With none, the older stays."""
+    def _tie_breakers(self, result: Result) -> tuple[float, ...]:
+        """Return a key that decides between similar residuals: the lower key is the better X."""
         flaws = not self.is_within_tolerance(result), result.cause not in OF_LEAST_NORM
         if not calls_A_singular(result):
             return *flaws, result.cause is None
@@ -65,11 +65,11 @@ class Ranking:
         return bool((terms > tuning.INFLATED * column_norms(system.B, system.rows)).any())
 
     def is_within_tolerance(self, result: Result) -> bool:
-        """In the user's norm, whatever it is with the rows evened out."""
+        """Does every column meet the user's tolerance, ignoring the row-equilibrated test?"""
         return bool((result.column_residuals <= self.goal.tolerance[0]).all())
 
-    def _misfits(self, *results: Result) -> list[float]:
-        """In the user's norm. Once all meet that tolerance, only evened rows tell them apart."""
+    def _residual_norms(self, *results: Result) -> list[float]:
+        """Return the residual norms: unscaled, or row-equilibrated if all meet the tolerance."""
         if self.system.rows is not None and all(map(self.is_within_tolerance, results)):
             return [self.residual_of(result.X).scaled for result in results]
         return [result.residual for result in results]
@@ -79,10 +79,10 @@ class Ranking:
         return self.goal.judge(self.system.A.update(X, np.empty_like(B), -1.0, B))
 
     def moved(self, result: Result, X: np.ndarray) -> Result:
-        """The result with another X, and so with another residual and perhaps another status."""
+        """Return the result with another X, and with the residual and status of that X."""
         end = self.residual_of(X)
-        if (end.excess <= 1) != result.converged:
-            result = self._with_status(result, end.excess <= 1)
+        if (end.over_tolerance <= 1) != result.converged:
+            result = self._with_status(result, end.over_tolerance <= 1)
         return replace(
             result,
             X=X,
@@ -92,7 +92,7 @@ class Ranking:
         )
 
     def final(self, result: Result) -> Result:
-        """Success is a matter of the user's own norm, even if the evened test could not be met."""
+        """Return what the user gets. Success depends on the unscaled residual alone."""
         result = self._no_worse_than_the_start(result)
         if result.converged or self.system.rows is None or not self.is_within_tolerance(result):
             return result
@@ -100,10 +100,10 @@ class Ranking:
         return because(self._with_status(result, True), cause)
 
     def _no_worse_than_the_start(self, result: Result) -> Result:
-        """A column of X0 comes back wherever its residual is the smaller.
+        """Put back each column of X0 whose residual is smaller than that of our column.
 
-        Only a column that meets its tolerance stays, if it has gained in another way: in the norm
-        with the rows evened out, or by losing its part in a null space.
+        The exception is a column that meets its tolerance and may be better in another way: in the
+        row-equilibrated norm, or by having lost its part in a null space.
         """
         if self.system.X0 is None and result.converged:
             return result

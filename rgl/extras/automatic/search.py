@@ -1,8 +1,9 @@
-"""What has been learnt of one matrix, and so which strategy to attempt next.
+"""The search for a good strategy: what has been learnt of one matrix, and what to attempt next.
 
-Threads share a search, and take its lock to ask for a set-up or to give one up. It has three
-things to keep: the `tried` strategies, the one preconditioner that is `held`, and the set-up that
-is `chosen`. That last is the answer of `choice.choose`, and is dropped when the others change.
+A search keeps three things: the record of the strategies that were `tried`, the one preconditioner
+that is `held` in memory, and the set-up that is `chosen`. That last is the answer of
+`choice.choose`, and is dropped whenever the others change. Threads share a search, and take its
+lock to ask for a set-up or to report a stall.
 """
 
 import math
@@ -26,20 +27,20 @@ OF_A_CHOICE = "block", "is_last", "reasons"  # what a chosen set-up has beyond t
 
 @dataclass(frozen=True)
 class Setup:
-    """A strategy, ready for use. A solve holds on to one, whatever other threads do meanwhile."""
+    """A strategy with its preconditioner built. It is frozen, so other threads cannot change it."""
 
     strategy: Strategy
     M: Operator | None
-    built_as: Strategy  # which differs from `strategy` for one that is kept
+    built_as: Strategy  # differs from `strategy` only if that is KEPT
     block: bool = False
     is_last: bool = False  # it is the user's own, or a last resort, and so is never given up
-    is_repeated: bool = False  # a last resort that comes again, and must leave steps for others
+    is_repeated: bool = False  # this last resort runs again later, so must leave steps over
     reasons: tuple[str, ...] = ()
 
 
 @dataclass
 class Progress:
-    """How far one solve has come. It is that solve's own."""
+    """Which strategies one solve has used. Unlike the search, it is not shared between threads."""
 
     used: set[Strategy] = field(default_factory=set)
     resorts: list[Strategy] | None = None  # those that are left, once the choices have run out
@@ -58,12 +59,12 @@ class Search:
         self._lock = forks.Lock()
 
     def next_setup(self, progress: Progress, width: int, shows_bar: bool) -> Setup | None:
-        """For blocks of that `width`: the best that the solve has not used, or a last resort."""
+        """Return the best set-up that this solve has not used, or a last resort, or else None."""
         request = Request(self.facts, self.given, self.constraints.is_fixed, width, shows_bar)
         with self._lock():
             if progress.resorts is None:
                 if (setup := self._best(progress.used, request)) is not None:
-                    progress.used.add(self._on_trial(setup))
+                    progress.used.add(self._at_stake(setup))
                     return setup
                 progress.resorts = last_resorts(self.facts, self.constraints, self.tried)
             if not progress.resorts:
@@ -79,11 +80,11 @@ class Search:
         return setup
 
     def give_up(self, setup: Setup, step: int, rate: float, blames_A: bool) -> None:
-        """A solve has stalled with it, after lowering the residual by the factor `rate` a step."""
+        """Record that a solve stalled with `setup`, with the mean convergence `rate` per step."""
         with self._lock():
             if setup.is_last or setup is not self.chosen:  # another thread may have moved on
                 return
-            strategy = self._on_trial(setup)
+            strategy = self._at_stake(setup)
             if blames_A and strategy in self.tried:  # it may still serve for another B
                 self._record(strategy, replace(self.tried[strategy], blames_A=True, note=None))
             else:
@@ -92,14 +93,18 @@ class Search:
                 self._record(strategy, Trial(rate=rate, note=note))
 
     def learn(self, sensitivity: Sensitivity | None) -> None:
-        """What a better preconditioner finds replaces what was known, unless it finds nothing."""
-        if sensitivity is not None and sensitivity.is_telling:
+        """Remember a measurement of A's sensitivity, unless it found nothing."""
+        if sensitivity is not None and sensitivity.is_known:
             self.sensitivity = sensitivity
 
     def keep(self, earlier: Setup) -> None:
-        """Try an earlier matrix's preconditioner, before this search is shared."""
+        """Try an earlier matrix's preconditioner on this one. Call it before sharing the search."""
         A, M, strategy = self.facts.A, earlier.M, earlier.built_as
-        if M is None or not strategy.is_dear_to_build or not trials.can_price(strategy, self.facts):
+        if (
+            M is None
+            or not strategy.has_expensive_setup
+            or not trials.can_price(strategy, self.facts)
+        ):
             return
         if np.result_type(A.dtype, M.dtype) == A.dtype:  # or X would come out complex
             self._record(Strategy.KEPT, trials.of_an_earlier(strategy, M, self.facts))
@@ -120,7 +125,7 @@ class Search:
             self.learn(known)  # ‖A⁻ᵀ‖ is ‖A⁻¹‖
 
     def state(self) -> dict[str, Any]:
-        """Its part of a Solver's pickle. It names none of the classes in this folder."""
+        """Return the search as plain data for a Solver's pickle, so that our classes may change."""
         with self._lock():
             facts, held, chosen = self.facts, self.held, self.chosen
             return {
@@ -169,16 +174,16 @@ class Search:
                 self._record(step, self._trial(step, request))
             else:
                 self.chosen = self._with_method(self._hold(step, request))
-        return None if self._on_trial(self.chosen) in used else self.chosen
+        return None if self._at_stake(self.chosen) in used else self.chosen
 
     def _resort(self, strategy: Strategy, request: Request) -> Setup:
-        is_plain = strategy is Strategy.NONE  # which leaves the preconditioner that is held
+        is_plain = strategy is Strategy.NONE  # then the held preconditioner stays in memory
         setup = Setup(strategy, None, strategy) if is_plain else self._hold(strategy, request)
         reasons = self._reasons(strategy) if strategy.is_factorisation else ()
         return replace(setup, block=self.constraints.is_block, is_last=True, reasons=reasons)
 
     def _hold(self, strategy: Strategy, request: Request) -> Setup:
-        """It is built, unless it is the one that is held."""
+        """Return the strategy's set-up, and build it unless it is the one already held."""
         if self.held is None or self.held.strategy is not strategy:
             self.held = self.chosen = None  # frees its memory first
             self.held = Setup(strategy, build(strategy, request), strategy)
@@ -199,12 +204,12 @@ class Search:
             return Trial(0.0)
         return trials.of_a_new(strategy, M, self.facts)
 
-    def _on_trial(self, setup: Setup) -> Strategy:
-        """What is given up if it stalls. Under the user's own M, that can only be block GMRES."""
+    def _at_stake(self, setup: Setup) -> Strategy:
+        """Return the strategy to mark as failed if a solve with this set-up stalls."""
         return Strategy.BLOCK if setup.block and not self.constraints.is_block else setup.strategy
 
     def _with_method(self, setup: Setup) -> Setup:
-        """Global or block GMRES."""
+        """Complete a set-up with the choice between global and block GMRES."""
         strategy, reasons = setup.strategy, self._reasons(setup.strategy)
         block = self.constraints.is_block or strategy is Strategy.BLOCK
         is_last = self.constraints.is_fixed and strategy is not Strategy.KEPT

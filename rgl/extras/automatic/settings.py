@@ -71,7 +71,7 @@ class Settings:
         )
 
     def options(self) -> Options:
-        """For the restart loop."""
+        """Return the options for the restart loop."""
         return Options(
             rtol=self.rtol,
             atol=self.atol,
@@ -86,7 +86,7 @@ class Settings:
         )
 
     def options_for(self, n: int) -> Options:
-        """The same, with a sketch if the user wants one or if n is large enough to gain by it."""
+        """Return those options, with a sketch if the user wants one or it saves time at this n."""
         options = replace(self.options(), rng=checks.generator(self.rng))
         sketch = self.sketch if is_recipe(self.sketch) else as_sketch(self.sketch, n)
         pays = self.method == "auto" and n >= tuning.SKETCH_FROM * safe_size(options.restart)

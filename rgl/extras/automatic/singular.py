@@ -1,4 +1,10 @@
-"""A singular A: a solution if there is one, and else the least-squares X of least norm."""
+"""Solving with a singular A: a solution if there is one, or else the least-squares X of least norm.
+
+If the null vectors are known, removing those of Aᴴ from B leaves the part that can be solved for,
+and removing those of A from X leaves the solution of least norm. Otherwise we minimise ‖B - AX‖²
+plus a tiny multiple of ‖X‖², if we can afford a factorisation of twice the order. X is called a
+least-squares solution only after its residual is checked to be orthogonal to the range of A.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -29,7 +35,7 @@ from .ranking import Ranking
 
 @dataclass(frozen=True)
 class Singular:
-    """The methods for one batch of columns."""
+    """The methods for a singular A, applied to one batch of columns."""
 
     ranking: Ranking
     facts: Facts
@@ -38,11 +44,11 @@ class Singular:
     def solve(
         self, system: System, known: Sensitivity, least_gain: float, found: Result | None = None
     ) -> Result:
-        """Each method is tried until one gives a sound X. One X may have been `found` already."""
+        """Try each method until one gives a satisfactory X. `found` is an earlier candidate."""
         best = None
         for result in self._candidates(system, known, least_gain, found):
             best = self.ranking.better(best, result)
-            if best.cause in OF_LEAST_NORM or self._is_modest_solution(best, known):
+            if best.cause in OF_LEAST_NORM or self._is_uninflated_solution(best, known):
                 return best
         assert best is not None
         if best.converged and system.M is not None:  # M may be what has inflated it
@@ -66,14 +72,14 @@ class Singular:
             yield from self._versions(self._iterated(system, least_gain), known)
 
     def _plain(self, system: System, known: Sensitivity) -> Iterator[Result]:
-        """With no preconditioner: first with the rows evened out, and then in the user's norm."""
-        result = self._iterated(system := replace(system, M=None), tuning.CREEP)
+        """Yield the results of unpreconditioned GMRES: row-equilibrated, and then unscaled."""
+        result = self._iterated(system := replace(system, M=None), tuning.LEAST_GAIN)
         yield from self._versions(result, known)
         if system.rows is not None and result.status is Status.STAGNATED:
             yield from self._plain(replace(system, X0=result.X, rows=None), known)
 
     def _versions(self, result: Result, known: Sensitivity) -> Iterator[Result]:
-        """X without its part in the null space, if that is known; and X as it is."""
+        """Yield X without its part in the null space, if that is known, and then X as it is."""
         if known.null_space is not None:
             least = self.ranking.moved(result, without(known.null_space, result.X))
             yield self._judged(least, known, is_least_norm=True)
@@ -83,8 +89,8 @@ class Singular:
         return correct(system, self.ranking.options, self.monitor, steps, gain)
 
     def _iterated(self, system: System, least_gain: float) -> Result:
-        """GMRES for as long as it gains. On a singular A it may never converge."""
-        least_gain = max(least_gain, tuning.CREEP)
+        """Run GMRES for as long as it makes progress. On a singular A it may never converge."""
+        least_gain = max(least_gain, tuning.LEAST_GAIN)
         options = replace(self.ranking.options, sketch=None, least_gain=least_gain)
         if system.M is not None:
             restart = max(min(options.restart // 2, tuning.FACTOR_RESTART), 1)
@@ -94,14 +100,14 @@ class Singular:
     def _projected(
         self, system: System, M: Operator, W: np.ndarray, U: np.ndarray, least_gain: float
     ) -> Result:
-        """Take out of B what the range lacks, and keep M out of the null spaces."""
+        """Solve for the part of B in the range of A, with M projected off both null spaces."""
         M = Preconditioner(M.name, M, partial(_projected_solve, M, U, W), in_panels=False)
         result = self._iterated(replace(system, B=without(U, system.B), X0=None, M=M), least_gain)
         return self.ranking.moved(result, result.X)
 
     @cached_property
     def _regularised(self) -> Result:
-        """Iterated Tikhonov regularisation, which suits any nullity but needs dear factors."""
+        """The X of iterated Tikhonov regularisation. It suits any nullity, but is expensive."""
         system = replace(self.ranking.system, X0=None)
         result = self._by_pseudo_inverse(system)
         if result.converged or system.rows is None:
@@ -110,16 +116,16 @@ class Singular:
         return plain if plain.residual < result.residual and not plain.converged else result
 
     def _by_pseudo_inverse(self, system: System) -> Result:
-        """GMRES may inflate X, so it counts only if it converges."""
+        """Refine with the pseudo-inverse. GMRES may inflate X, so keep its X only on success."""
         system = replace(system, M=_pseudo_inverse(system.A, system.rows))
-        result = self._corrected(system, tuning.FACTOR_RESTART, 1 - tuning.CREEP)
+        result = self._corrected(system, tuning.FACTOR_RESTART, 1 - tuning.LEAST_GAIN)
         if result.status is not Status.STAGNATED:
             return result
         further = self._iterated(replace(system, X0=result.X), tuning.STALL)
         return further if further.converged else result
 
     def _judged(self, result: Result, known: Sensitivity, is_least_norm: bool) -> Result:
-        """Say what kind of X it is, and no more than has been checked."""
+        """Label the result with the kind of X that it is, claiming only what has been checked."""
         if result.converged:
             cause = Cause.ONE_OF_MANY if is_least_norm else Cause.MAY_BE_INFLATED
         elif result.status is not Status.STAGNATED:
@@ -133,11 +139,11 @@ class Singular:
         return because(result, cause)
 
     def _has_least_residual(self, result: Result, U: np.ndarray | None) -> bool:
-        """Has R no part in the range of A? Aᴴ R hardly shows one in weak directions, but U does."""
+        """Is R orthogonal to the range of A? The left null space U tests that better than Aᴴ R."""
         system, tolerance = self.ranking.system, self.ranking.goal.tolerance[0]
         R, adjoint = system.B - system.A @ result.X, sp.csr_array(system.A.matrix).conj().T.tocsr()
-        evened = inverse_powers(sizes_product(adjoint, np.ones(len(R))))
-        in_range = column_norms(adjoint @ R, evened)
+        equilibrated = inverse_powers(sizes_product(adjoint, np.ones(len(R))))
+        in_range = column_norms(adjoint @ R, equilibrated)
         allowed = tuning.ORTHOGONAL * result.column_residuals
         if U is not None:
             in_range = np.maximum(in_range, column_norms(without(U, R)))
@@ -146,8 +152,8 @@ class Singular:
             allowed += noise.clip(max=tuning.IN_RANGE_BY_ROUNDING * result.residual)
         return bool((in_range <= allowed + tolerance).all())
 
-    def _is_modest_solution(self, result: Result, known: Sensitivity) -> bool:
-        """That must do, where the null space is too wide to take out of X."""
+    def _is_uninflated_solution(self, result: Result, known: Sensitivity) -> bool:
+        """Is X a solution of moderate size? We accept one if the null space is unknown."""
         is_solved = result.converged and known.null_space is None
         return is_solved and not self.ranking.seems_inflated(result.X)
 
@@ -157,7 +163,7 @@ def _projected_solve(M: Operator, U: np.ndarray, W: np.ndarray, R: np.ndarray) -
 
 
 def _pseudo_inverse(A: Operator, rows: np.ndarray | None) -> Preconditioner:
-    """R -> the X that minimises ‖diag(rows) (R - A X)‖² + δ² ‖X‖², for a tiny δ."""
+    """Return the map from R to the X that minimises ‖diag(rows) (R - A X)‖² + δ² ‖X‖²."""
     S = scaled(sp.csr_array(A.matrix), rows, None)
     columns = None if rows is None else evening(line_maxima(S)[1])
     S = scaled(S, None, columns)

@@ -62,6 +62,18 @@ def solve(
     precision
         "auto" runs the cycles of a large sparse problem in single precision while that
         works, and "double" never does. X and its residual are always in double.
+
+    Returns
+    -------
+    Result
+        Its `notes` say what was chosen, and why.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> result = rgl.solve(A, B)
+    >>> result.converged, result.preconditioner
+    (True, 'lu')
     """
     keywords = {name: value for name, value in locals().items() if name not in ("A", "B", "X0")}
     settings = Settings().overridden(keywords)
@@ -80,6 +92,13 @@ class Solver:
         How many right-hand sides are expected in all. By default many, which favours factors.
     options
         Those of `rgl.solve`. They hold for every solve that does not say otherwise.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> solver = rgl.Solver(A)
+    >>> solver.solve(B).converged, solver.H.solve(B).converged
+    (True, True)
     """
 
     def __init__(

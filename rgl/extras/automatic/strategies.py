@@ -19,19 +19,19 @@ class Traits:
     """All that the search knows of a strategy."""
 
     words: str  # for the notes
-    name: str | None = None  # by which M asks for it
+    name: str | None = None  # the string by which the user's M names it
     factoriser: Factoriser | None = None  # of a complete factorisation
-    is_single: bool = False  # in precision
+    is_single: bool = False  # it is stored in single precision
     trial_steps: int = tuning.TRIAL_STEPS  # 0 if a trial would cost as much as the solve
-    slowest: float = tuning.SLOWEST  # rate with which it passes its trial
-    is_weak: bool = False  # too weak to find a null vector, if it cannot solve for a random column
-    passes: int = 0  # products with A that applying it costs as much as; factors are counted
-    set_up: float = 0.0  # seconds to build it, for each entry of A; the same
-    scaled_step: float = 1.0  # times as long if rows are scaled, which rules out single precision
+    slowest: float = tuning.SLOWEST  # the slowest convergence rate that passes the trial
+    is_weak: bool = False  # if it fails its trial, it cannot find null vectors either
+    passes: int = 0  # the cost of applying it, in products with A; unused for factors
+    set_up: float = 0.0  # seconds to build it, for each entry of A; unused for factors
+    scaled_step: float = 1.0  # a step's extra cost if scaled rows rule out single precision
 
 
 class Strategy(Enum):
-    """Each is a preconditioner for global GMRES, but for `BLOCK`."""
+    """A preconditioner for global GMRES; or `BLOCK`, which is block GMRES with none."""
 
     NONE = Traits("no preconditioner", trial_steps=0)
     BLOCK = Traits("block GMRES", trial_steps=0)
@@ -77,7 +77,7 @@ class Strategy(Enum):
         return self.traits.factoriser is Factoriser.FRONTS
 
     @property
-    def is_dear_to_build(self) -> bool:
+    def has_expensive_setup(self) -> bool:
         return self.is_factorisation or self.traits.set_up > 0
 
 
@@ -86,10 +86,10 @@ class Trial:
     """What was learnt by trying a strategy. By default, that it failed."""
 
     cost: float = math.inf  # seconds that it would still take for all the columns
-    rate: float = 1.0  # by which a step lowered the residual
+    rate: float = 1.0  # the mean factor by which a step multiplied the residual
     met_zero_pivot: bool = False
     was_built: bool = True
-    blames_A: bool = False  # a solve stalled for rounding or singularity, which only factors settle
+    blames_A: bool = False  # a solve stalled on rounding error, or on a singular A
     sensitivity: Sensitivity | None = None
     note: str | None = None
 

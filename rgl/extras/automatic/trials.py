@@ -30,7 +30,7 @@ def of_a_new(strategy: Strategy, M: Operator | None, facts: Facts) -> Trial:
 
 
 def of_an_earlier(strategy: Strategy, M: Operator, facts: Facts) -> Trial:
-    """It was built for another matrix, and stays if that is cheaper than a new one."""
+    """Try the preconditioner of an earlier matrix. It passes if a new one would cost more."""
     costs, system = facts.costs, _system(facts, M)
     anew = (
         costs.whole(strategy)
@@ -48,21 +48,21 @@ def of_an_earlier(strategy: Strategy, M: Operator, facts: Facts) -> Trial:
 
 
 def can_price(strategy: Strategy, facts: Facts) -> bool:
-    """Is the cost of building it known without a new analysis?"""
+    """Is the cost of building this strategy known without a new analysis?"""
     if strategy.is_frontal:
         return facts.has_earlier_analysis
     return facts.is_dense if strategy is Strategy.DENSE_LU else facts.is_sparse
 
 
 def of_a_refusal(error: Exception) -> Trial:
-    """For a preconditioner that could not be built."""
+    """Return the record of a preconditioner that could not be built."""
     if isinstance(error, SingularError):
         return Trial(was_built=False, met_zero_pivot=True, sensitivity=Sensitivity(None, True))
     return Trial(was_built=False, note=f"Passed over a preconditioner: {str(error).split(';')[0]}.")
 
 
 def _random_solve(system: System, slowest: float, steps: int) -> tuple[Inexact, float]:
-    """A few steps, and the rest of the solve unless their rate is above the `slowest`."""
+    """Take a few steps on a random column, and finish the solve if they converge fast enough."""
     z = probes.random_solve(system, Effort(steps, steps, least_gain=0.0))
     history, latest = z.history, probes.rate_of(z.history[-1 - math.ceil(steps / 3) :])
     # A quick start and then a plateau is what one small eigenvalue does. GMRES gets over that.

@@ -3,6 +3,9 @@
 List the ways in which it can be read: dense or triplets, with or without a header, a size line or
 a column of labels. Keep those that have the wanted shape. If one is left, take it. If several are,
 refuse, and name the options that choose.
+
+A first line or column of numbers can be labels only if it counts up from 0 or 1. Lines can be
+triplets only if they reach every row and column.
 """
 
 import re

@@ -1,4 +1,13 @@
-"""Low-rank ADI. Each step solves (A + p E) V = W for all columns, and adds V to Z."""
+"""Low-rank ADI, the alternating direction implicit method.
+
+It starts with W = B. Each step picks a shift p with Re p < 0, and solves V = (A + p E)⁻¹ W. It
+appends √(-2 Re p) V to Z, and subtracts 2 Re p E V from W. The residual is then W W^H, and its part
+along the eigenvalues near p has nearly vanished. For real data, a pair of conjugate shifts takes
+one complex solve and keeps Z real, as Benner, Kürschner and Saak showed.
+
+The candidates for p are the eigenvalues of the model projected on the latest columns of Z. We take
+the one that would lower that small model's residual most.
+"""
 
 import math
 from collections import deque
@@ -58,8 +67,10 @@ class Adi:
         self.samples += [tall_product(block, self.mixing) for block in new]
         self.variances += sum(row_norms(block) ** 2 for block in new)
         self.norm, self.steps = gram_norm(self.equation.unscaled(self.W)), self.steps + 1
-        is_spent = self.norm / before > min((self.norm / self.initial) ** (PACE / self.steps), 0.9)
-        self.uses_left = 0 if is_spent else self.uses_left - 1
+        is_exhausted = self.norm / before > min(
+            (self.norm / self.initial) ** (PACE / self.steps), 0.9
+        )
+        self.uses_left = 0 if is_exhausted else self.uses_left - 1
 
     def _prepare(self, p: complex) -> None:
         """Every shifted matrix has the same pattern, so one analysis serves them all."""

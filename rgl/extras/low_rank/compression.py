@@ -24,8 +24,8 @@ def compressions(
         yield narrow
     else:  # the small states need directions that the large ones hide
         weights = inverse_powers(sizes)[:, None]
-        evened = weights * Z
-        directions = np.linalg.eigh(evened.conj().T @ evened)[1][:, ::-1].copy()
+        equilibrated = weights * Z
+        directions = np.linalg.eigh(equilibrated.conj().T @ equilibrated)[1][:, ::-1].copy()
         turned = Z @ directions
         tails = np.cumsum(abs(weights * turned[:, ::-1]) ** 2, axis=1)
         for_states = np.count_nonzero(tails.max(axis=0) > variance / 4)

@@ -62,6 +62,18 @@ def solve_lyapunov_low_rank(
         Solve A X A^H - E X E^H + B B^H = 0.
     maxiter
         ADI steps, by default 1000. A complex shift and its conjugate make one step.
+
+    Returns
+    -------
+    Result
+        Its X has the factor `Z`, and offers ``X @ W``, `low_rank` and `toarray`.
+
+    Examples
+    --------
+    >>> A, B = rgl.problems.lyapunov_operator(10), np.eye(100, 2)
+    >>> Z = rgl.solve_lyapunov_low_rank(A, B).X.Z
+    >>> np.allclose(A @ Z @ Z.T + Z @ (A @ Z).T, -B @ B.T, atol=1e-7)
+    True
     """
     rtol, generator = checks.tolerance("rtol", rtol), checks.generator(rng)
     limit = 1000 if maxiter is None else checks.whole_number("maxiter", maxiter)

@@ -8,7 +8,7 @@ alone decides the first three steps, so they serve every matrix that has it.
     fronts.py         columns grouped into fronts, each a dense matrix
     schedule.py       the subtrees that threads can work on alone
     analysis.py       all of the above, with the exact fill, work and memory
-    equilibration.py        scales that bring the pivots near 1
+    equilibration.py  scales that bring the pivots near 1
     assembly.py       a front from A's entries and its children's updates
     elimination.py    the dense partial factorisation of a front
     factorisation.py  the walk up the tree that does both for every front

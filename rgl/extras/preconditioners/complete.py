@@ -123,7 +123,7 @@ class Sparsity:
 
     @property
     def has_tiny_fronts(self) -> bool:
-        """As a circuit has, whose hubs made it look dear. SuperLU is then the quicker."""
+        """Are the fronts tiny, as for a circuit? SuperLU is then the quicker."""
         is_circuit = _has_hubs(np.diff(self.A.indptr)[~dense_rows(self.A)]) and self.A.nnz <= FEW
         return is_circuit and self.analysis.fill <= TINY * self.A.shape[0]
 

@@ -1,6 +1,5 @@
 """``rgl reproduce --vary``, and what keeps a notebook from running another experiment."""
 
-import itertools
 import json
 import re
 import shutil
@@ -207,14 +206,11 @@ def test_students_get_the_exercises_without_the_answers(tmp_path, capsys):
         whole = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
         nbformat.validate(cut := nbformat.read(tmp_path / f"{name}.ipynb", 4))
         assert not [word for word in ("Answer<", "# Solution", "folded") if word in json.dumps(cut)]
-        kept = [cell for cell in cut.cells if cell.source not in ("# Your code", "*Your answer*")]
+        kept = [cell for cell in cut.cells if cell.source != "*Your answer*"]
         assert kept == [cell for cell in whole if "solution" not in cell.metadata.get("tags", [])]
-        assert any(cell.source.startswith("**2.**") for cell in kept)
-        for question, answer in itertools.pairwise(cut.cells):
-            assert not re.match(r"\*\*\d\.", question.source) or answer.source == "*Your answer*"
-        # So no cell that stays can need one that goes.
-        code = [cell.source for cell in cut.cells if cell.cell_type == "code"]
-        assert set(code[code.index("# Your code") :]) == {"# Your code"}
+        questions = [cell for cell in kept if re.match(r"\*\*\d\.", cell.source)]
+        assert len(cut.cells) - len(kept) == len(questions) >= 2
+        assert "nb.check_answer(answer" in json.dumps(kept)
 
     main(["notebooks", str(tmp_path / "whole")])
     main(["notebooks", str(tmp_path / "whole"), "--no-answers"])

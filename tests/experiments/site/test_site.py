@@ -92,16 +92,16 @@ def test_the_site_keeps_text_as_text_and_typesets_formulas(tmp_path):
     assert not [text for text in ("<b>", "<i>", "absent", "https://") if text in page]
 
 
-def test_the_site_folds_only_set_up_plotting_and_solutions(tmp_path):
+def test_the_site_folds_only_what_is_tagged(tmp_path):
     cells = [
         nbformat.v4.new_code_cell(f"{tag}_code", metadata={"tags": [tag]})
-        for tag in ("setup", "plot", "solution", "parameters", "finding")
+        for tag in ("setup", "plot", "check", "exercise", "solution", "parameters", "finding")
     ]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), path := tmp_path / "page.ipynb")
     write_site(tmp_path, [path])
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     unfolded = re.sub(r"(?s)<details.*?</details>", "", page)
-    assert len(re.findall(r"\w+_code", page)) == 5
+    assert len(re.findall(r"\w+_code", page)) == 7
     assert re.findall(r"\w+_code", unfolded) == ["parameters_code", "finding_code"]
 
 

@@ -134,7 +134,7 @@ def test_answers_that_are_not_numbers(monkeypatch):
     system = attempt.System(as_operator("A", A), B, None, as_operator("M", A), B.shape)
     garbage = probes.Inexact(np.full((300, 1), np.nan), np.nan, False, np.ones(1))
     with monkeypatch.context() as patch:
-        patch.setattr(null_spaces, "solve_aside", lambda *_: garbage)
+        patch.setattr(null_spaces, "auxiliary_solve", lambda *_: garbage)
         assert not null_spaces.null_vectors(system, 1, probes.BRIEF).size
     assert probes.rate_of(garbage.history) == 1
     assert Facts(system.A, 1, 1e-8).costs.solving(Strategy.NONE, 1.0) == np.inf

@@ -64,7 +64,7 @@ def test_auto_is_as_good_as_lu_the_plain_method_and_the_start(shape, seed, start
 @pytest.mark.own_bits
 @pytest.mark.parametrize("M", ["auto", None, "amg", "ilu", "lu"])
 def test_a_start_that_cannot_be_bettered_comes_back(M):
-    """With its rows evened out, the solve gains by spoiling the large ones."""
+    """Row-equilibrated, the solve gains by spoiling the large ones."""
     A = sp.diags_array(np.repeat([1e12, 1], 200)) @ laplacian(20, 20)
     X0 = np.ones((400, 2))
     B = A @ X0 + np.eye(400)[:, [300, 390]]
