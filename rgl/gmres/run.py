@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._support.kernels import compile_a_step
 from .._support.operators import ForeignOperator, Operator
 from .._support.runtime.monitor import Monitor
 from .._support.team import Team
@@ -38,6 +39,8 @@ def run(system: System, options: Options, monitor: Monitor, team: Team) -> Resul
     is_unrestarted = options.maxiter is not None and options.restart >= options.maxiter
     capacity = steps_that_fit(block, step, restart, is_unrestarted, team, advice)
 
+    if team.size == 1 and not options.single:
+        compile_a_step(dtype.name)
     goal = Goal(system, options, team)
     iterate = Iterate(system, goal, dtype, team)
     A, M = goal.operators(system.A, system.M)

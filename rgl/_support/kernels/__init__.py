@@ -21,6 +21,7 @@ from .dense import (
     tall_inner,
     tall_product,
 )
+from .first_solve import compile_a_step
 from .hadamard import subsampled_hadamard
 from .pursuit import pursue
 from .scalars import times

@@ -2,58 +2,42 @@
 
 A pass works on a tile of every block before it moves on, so the tile it updates
 stays in cache and the basis is read once. Taking four blocks at a time keeps
-enough loads in flight to reach the memory's bandwidth.
+enough loads in flight to reach the memory's bandwidth. The loops use unsigned indices
+and no slices, since slices take Numba twice as long to compile.
 """
 
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from numba import uintp
 from numpy.typing import ArrayLike
 
 from .arrays import read_only
-from .compiler import inline, kernel
+from .compiler import kernel
 from .scalars import times
 from .threads import spread
 
 TILE = 2048
 
 
-@inline
-def _four(Q: Any, which: Any, i: int, start: int, stop: int) -> Any:
-    """Tiles of the blocks which[i] to which[i + 3]. Past the end, the last stands in."""
-    last = len(which) - 1
-    return (
-        Q[which[i], start:stop],
-        Q[which[min(i + 1, last)], start:stop],
-        Q[which[min(i + 2, last)], start:stop],
-        Q[which[min(i + 3, last)], start:stop],
-    )
-
-
-@inline
-def _or_zero(c: Any, i: int) -> Any:
-    return c[i] if i < len(c) else c.dtype.type(0)
-
-
 @kernel
 def _combine(Q: Any, which: Any, c: Any, beta: Any, out: Any, start: int, stop: int) -> None:
+    """`c` is padded with zeros, so past the end of `which` its last block can stand in."""
+    last = len(which) - 1
     for first in range(start, stop, TILE):
-        last = min(first + TILE, stop)
-        w = out[first:last]
-        if beta == 0:
-            for t in range(len(w)):
-                w[t] = 0
-        elif len(which) == 0:
-            for t in range(len(w)):
-                w[t] = times(beta, w[t])
+        tile = range(uintp(first), uintp(min(first + TILE, stop)))
+        if beta == 0:  # `out` may hold NaN
+            for t in tile:
+                out[t] = 0
         for i in range(0, len(which), 4):
-            q0, q1, q2, q3 = _four(Q, which, i, first, last)
-            c0, c1, c2, c3 = c[i], _or_zero(c, i + 1), _or_zero(c, i + 2), _or_zero(c, i + 3)
+            k0, k1 = which[i], which[min(i + 1, last)]
+            k2, k3 = which[min(i + 2, last)], which[min(i + 3, last)]
+            c0, c1, c2, c3 = c[i], c[i + 1], c[i + 2], c[i + 3]
             keep = beta if i == 0 else out.dtype.type(1)
-            for t in range(len(w)):
-                total = times(keep, w[t]) + times(c0, q0[t]) + times(c1, q1[t])
-                w[t] = total + times(c2, q2[t]) + times(c3, q3[t])
+            for t in tile:
+                total = times(keep, out[t]) + times(c0, Q[k0, t]) + times(c1, Q[k1, t])
+                out[t] = total + times(c2, Q[k2, t]) + times(c3, Q[k3, t])
 
 
 def combine(
@@ -61,30 +45,35 @@ def combine(
 ) -> np.ndarray:
     """out = beta out + sum_i c[i] Q[which[i]], by default over all of Q."""
     which = np.arange(len(Q)) if which is None else which
-    flat = read_only(Q.reshape(len(Q), out.size))
-    operands = flat, which, np.array(c, out.dtype), out.dtype.type(beta), out.reshape(-1)
+    if len(which) == 0:
+        with np.errstate(all="ignore"):
+            return np.multiply(out if beta else 0.0, beta, out=out)
+    flat, padded = read_only(Q.reshape(len(Q), out.size)), np.zeros(len(which) + 3, out.dtype)
+    padded[:-3] = c
+    operands = flat, which, padded, out.dtype.type(beta), out.reshape(-1)
     spread(partial(_combine, *operands), out.size, (len(which) + 2) * out.nbytes)
     return out
 
 
 @kernel
-def _inner_products(Q: Any, which: Any, sums: Any, start: int, stop: int) -> None:
+def _inner_products(Q: Any, sums: Any, start: int, stop: int) -> None:
+    last = len(Q) - 1
     for first in range(start, stop, TILE):
-        last = min(first + TILE, stop)
-        u, v = Q[-2, first:last], Q[-1, first:last]
-        for i in range(0, len(which), 4):
-            q0, q1, q2, q3 = _four(Q, which, i, first, last)
+        for i in range(0, len(Q), 4):
+            k1, k2, k3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
             u0 = u1 = u2 = u3 = v0 = v1 = v2 = v3 = Q.dtype.type(0)
-            for t in range(len(u)):
-                p0, p1 = q0[t].conjugate(), q1[t].conjugate()
-                p2, p3 = q2[t].conjugate(), q3[t].conjugate()
-                u0, u1 = u0 + times(p0, u[t]), u1 + times(p1, u[t])
-                u2, u3 = u2 + times(p2, u[t]), u3 + times(p3, u[t])
-                v0, v1 = v0 + times(p0, v[t]), v1 + times(p1, v[t])
-                v2, v3 = v2 + times(p2, v[t]), v3 + times(p3, v[t])
-            for k, (with_u, with_v) in enumerate(((u0, v0), (u1, v1), (u2, v2), (u3, v3))):
-                sums[0, i + k] += with_u
-                sums[1, i + k] += with_v
+            for t in range(uintp(first), uintp(min(first + TILE, stop))):
+                u, v = Q[last - 1, t], Q[last, t]
+                p0, p1 = Q[i, t].conjugate(), Q[k1, t].conjugate()
+                p2, p3 = Q[k2, t].conjugate(), Q[k3, t].conjugate()
+                u0, u1 = u0 + times(p0, u), u1 + times(p1, u)
+                u2, u3 = u2 + times(p2, u), u3 + times(p3, u)
+                v0, v1 = v0 + times(p0, v), v1 + times(p1, v)
+                v2, v3 = v2 + times(p2, v), v3 + times(p3, v)
+            with_u, with_v = (u0, u1, u2, u3), (v0, v1, v2, v3)
+            for k in range(4):
+                sums[0, i + k] += with_u[k]
+                sums[1, i + k] += with_v[k]
 
 
 def inner_products(Q: np.ndarray) -> np.ndarray:
@@ -93,7 +82,7 @@ def inner_products(Q: np.ndarray) -> np.ndarray:
 
     def part(start: int, stop: int) -> np.ndarray:
         sums = np.zeros((2, len(Q) + 3), np.promote_types(Q.dtype, float))
-        _inner_products(flat, np.arange(len(Q)), sums, start, stop)
+        _inner_products(flat, sums, start, stop)
         return sums[:, : len(Q)]
 
     return reduce(np.add, spread(part, flat.shape[1], Q.nbytes))
@@ -104,7 +93,8 @@ def _column_squares(X: Any, weights: Any, sums: Any, start: int, stop: int) -> N
     for i in range(start, stop):
         weight = weights[i] if len(weights) else 1.0
         for c in range(X.shape[1]):
-            sums[c] += (weight * X[i, c]) ** 2
+            entry = weight * X[i, c]
+            sums[c] += entry * entry
 
 
 def column_norms(X: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

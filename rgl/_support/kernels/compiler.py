@@ -39,7 +39,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     if config.DISABLE_JIT:
         return refuse
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-    dispatcher = numba.njit(_nrt=False, **options)(function)  # type: ignore[call-overload]
+    dispatcher = numba.njit(_nrt=False, no_cfunc_wrapper=True, **options)(function)  # type: ignore[call-overload]
     if _is_ours(function) and private.caching():  # the cache follows no other sources
         dispatcher._cache = KernelCache(function)
     return dispatcher

@@ -4,35 +4,36 @@ from typing import Any
 
 import numpy as np
 
-from .compiler import inline, kernel
+from .compiler import kernel
 from .scalars import times
 
 
-@inline
-def _dot(u: Any, v: Any) -> Any:
-    total = u.dtype.type(0)
-    for t in range(len(u)):
-        total += times(u[t].conjugate(), v[t])
+@kernel
+def _dot(rows: Any, i: int, j: int) -> Any:
+    total = rows.dtype.type(0)
+    for t in range(rows.shape[1]):
+        total += times(rows[i, t].conjugate(), rows[j, t])
     return total
 
 
 @kernel
-def _pursue(rows: Any, gain: float, chosen: Any) -> int:
-    target, best, count = rows[-1], len(rows) - 2, 0
+def _pursue(rows: Any, least_share: float, chosen: Any) -> int:
+    target, best, count = len(rows) - 1, len(rows) - 2, 0
     while best >= 0:
-        chosen[count], pivot = best, rows[best]
+        chosen[count] = pivot = best
         count += 1
-        square = _dot(pivot, pivot).real
+        square = _dot(rows, pivot, pivot).real
         for i in range(len(rows)):
-            if i != best:
-                row, share = rows[i], _dot(pivot, rows[i]) / square
-                for t in range(len(row)):
-                    row[t] -= times(share, pivot[t])
-        for t in range(len(pivot)):
-            pivot[t] = 0
-        best, most = -1, (1 - gain**-2) * _dot(target, target).real
-        for i in range(len(rows) - 1):
-            removed = abs(_dot(rows[i], target)) ** 2 / (_dot(rows[i], rows[i]).real + 1e-20)
+            if i != pivot:
+                share = times(_dot(rows, pivot, i), 1 / square)
+                for t in range(rows.shape[1]):
+                    rows[i, t] -= times(share, rows[pivot, t])
+        for t in range(rows.shape[1]):
+            rows[pivot, t] = 0
+        best, most = -1, least_share * _dot(rows, target, target).real
+        for i in range(target):
+            overlap = _dot(rows, i, target)
+            removed = times(overlap, overlap.conjugate()).real / (_dot(rows, i, i).real + 1e-20)
             if removed > most:
                 best, most = i, removed
     return count
@@ -44,4 +45,4 @@ def pursue(T: np.ndarray, gain: float) -> np.ndarray:
     The one before it, and then any that shortens what is left by the factor `gain`, best first.
     """
     chosen = np.empty(T.shape[1], np.int64)
-    return chosen[: _pursue(T.T.copy(), gain, chosen)]
+    return chosen[: _pursue(T.T.copy(), 1 - gain**-2, chosen)]

@@ -94,22 +94,36 @@ def store(_: Any, X: Any, row: Any, column: Any, strip: Any) -> Any:
     return types.void(X, row, column, strip), generate
 
 
+def _axpy(builder: Any, strip: Strip, scalar: Any, u: Any, v: Any) -> Any:
+    if strip.dtype == strip.real:
+        return fused(builder, repeat(builder, scalar, u), u, v)
+    # (p + iq)(u0 + i u1) = p (u0, u1) + (-q, q) (u1, u0)
+    p, q = (repeat(builder, builder.extract_value(scalar, k), u) for k in (0, 1))
+    lanes = range(strip.lanes)
+    signed = _shuffle(builder, builder.fneg(q), q, [k + k % 2 * strip.lanes for k in lanes])
+    swapped = _shuffle(builder, u, u, [k ^ 1 for k in lanes])
+    return fused(builder, signed, swapped, fused(builder, p, u, v))
+
+
 @intrinsic
 def axpy(_: Any, a: Any, x: Any, y: Any) -> Any:
     """a x + y, for a scalar a and strips x and y."""
+    return y(x.dtype, x, y), lambda context, builder, signature, args: _axpy(builder, x, *args)
+
+
+@intrinsic
+def add_multiple(_: Any, X: Any, row: Any, column: Any, a: Any, y: Any) -> Any:
+    """y plus a times the strip at ``X[row, column]``. If a is 0, that strip is not read."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        scalar, u, v = args
-        if x.dtype == x.real:
-            return fused(builder, repeat(builder, scalar, u), u, v)
-        # (p + iq)(u0 + i u1) = p (u0, u1) + (-q, q) (u1, u0)
-        p, q = (repeat(builder, builder.extract_value(scalar, k), u) for k in (0, 1))
-        lanes = range(x.lanes)
-        signed = _shuffle(builder, builder.fneg(q), q, [k + k % 2 * x.lanes for k in lanes])
-        swapped = _shuffle(builder, u, u, [k ^ 1 for k in lanes])
-        return fused(builder, signed, swapped, fused(builder, p, u, v))
+        scalar, total = args[3], cgutils.alloca_once_value(builder, args[4])
+        with builder.if_then(context.is_true(builder, y.dtype, scalar)):
+            address = _address(context, builder, signature, args, y)
+            strip = builder.load(address, align=1, typ=context.get_value_type(y))
+            builder.store(_axpy(builder, y, scalar, strip, args[4]), total)
+        return builder.load(total)
 
-    return y(x.dtype, x, y), generate
+    return y(X, row, column, y.dtype, y), generate
 
 
 @intrinsic

@@ -20,7 +20,7 @@ def forward_substitution(G: Any, products: Any, h: Any) -> float:
         for k in range(i):
             rest -= times(G[i, k], h[k])
         h[i] = times(rest, 1 / G[i, i].real)
-        total += G[i, i].real * (h[i].real ** 2 + h[i].imag ** 2)
+        total += G[i, i].real * (h[i].real * h[i].real + h[i].imag * h[i].imag)
     return total
 
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .arrays import index_arrays, read_only
 from .compiler import inline, kernel
 from .scalars import times
-from .simd import axpy, load, prefetch, store, zeros
+from .simd import add_multiple, axpy, load, prefetch, store, zeros
 from .threads import spread
 
 AHEAD = 8  # rows between asking for a part of X and using it
@@ -22,23 +22,23 @@ def _gather(A: Any, X: Any, Y: Any, out: Any, scalars: Any, i: int, c: int, zero
     total = zero
     for p in range(starts[i], starts[i + 1]):
         total = axpy(values[p], load(X, columns[p], c, zero), total)
-    total = axpy(alpha, total, zero)
-    if beta != 0:
-        total = axpy(beta, load(Y, i, c, zero), total)
-    if gamma != 0:
-        total = axpy(gamma, load(X, i, c, zero), total)
-    store(out, i, c, total)
+    total = add_multiple(Y, i, c, beta, axpy(alpha, total, zero))
+    store(out, i, c, add_multiple(X, i, c, gamma, total))
 
 
 @kernel
-def _product(
+def _column_product(
+    A: Any, X: Any, Y: Any, out: Any, scalars: Any, start: int, stop: int, step: int
+) -> None:
+    for i in range(start, stop, step):
+        _gather(A, X, Y, out, scalars, i, 0, zeros(X, 1))
+
+
+@kernel
+def _block_product(
     A: Any, X: Any, Y: Any, out: Any, scalars: Any, start: int, stop: int, step: int
 ) -> None:
     s, size = X.shape[1], X.itemsize
-    if s == 1:
-        for i in range(start, stop, step):
-            _gather(A, X, Y, out, scalars, i, 0, zeros(X, 1))
-        return
     starts, columns, _ = A
     band = np.int64(0)  # on a mesh, the rows of X that are new to the cache are so far beyond row i
     for i in range(start, stop, step):
@@ -61,6 +61,11 @@ def _product(
         while c < s:
             _gather(A, X, Y, out, scalars, i, c, zeros(X, 1))
             c += 1
+
+
+def _product(A: Any, X: np.ndarray, *others: Any) -> None:
+    """A single column has a kernel of its own, so that neither case need compile the other."""
+    (_column_product if X.shape[1] == 1 else _block_product)(A, X, *others)
 
 
 @inline
