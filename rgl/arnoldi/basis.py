@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -67,6 +68,7 @@ class GlobalBasis(Basis):
     def __init__(self, space: Space) -> None:
         self.space, self.Q = space, space.Q
         self.columns: list[np.ndarray] = []  # of the Hessenberg matrix
+        self.unfinished: Callable[[], None] | None = None  # what is left to do for the newest block
 
     @abstractmethod
     def _normalise(self) -> float:
@@ -77,19 +79,27 @@ class GlobalBasis(Basis):
         """Make Q[j] from A M Q[j - 1], and return the Hessenberg column."""
 
     def start(self, R: np.ndarray, norm: float, enough: float = 0.0) -> float:
-        self.steps, self.exhausted, self.columns = 0, False, []
+        self.steps, self.exhausted, self.columns, self.unfinished = 0, False, [], None
         if not 0 < norm < math.inf:
             return 1.0
         np.divide(R.view(float), norm, out=self.Q[0].view(self.Q.real.dtype))
         return self._normalise()
 
     def step(self) -> np.ndarray:
+        self.finish()
         self.steps += 1
         with np.errstate(all="ignore"):  # the caller looks for NaN in the column
             h = self._extend(self.steps)
             self.exhausted |= breaks_down(h, self.Q.dtype)
         self.columns.append(h)
         return h
+
+    def finish(self) -> None:
+        """Complete the newest block. That waits until it is needed, and a cycle's last never is."""
+        if self.unfinished is not None:
+            with np.errstate(all="ignore"):
+                self.unfinished()
+            self.unfinished = None
 
     def _product(self, j: int) -> np.ndarray:
         return self.space.A.apply(self.space.preconditioned(j - 1), self.Q[j])

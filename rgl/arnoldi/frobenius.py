@@ -1,6 +1,8 @@
 """Gl-Arnoldi: a basis that is orthonormal in <X, Y> = trace(X^H Y). A step reads it twice."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +21,8 @@ class FrobeniusBasis(GlobalBasis):
 
     def _extend(self, j: int) -> np.ndarray:
         self._product(j)
-        return self.gram_schmidt.orthonormalise(self.Q[: j + 1])
+        h, self.unfinished = self.gram_schmidt.coefficients(self.Q[: j + 1])
+        return h
 
 
 class GramSchmidt:
@@ -36,6 +39,12 @@ class GramSchmidt:
 
     def orthonormalise(self, Q: np.ndarray) -> np.ndarray:
         """Turn the last block into the next basis block; return the Hessenberg column."""
+        h, finish = self.coefficients(Q)
+        finish()
+        return h
+
+    def coefficients(self, Q: np.ndarray) -> tuple[np.ndarray, Callable[[], None]]:
+        """Return the Hessenberg column, and a function that completes the last block."""
         j, W = len(Q) - 1, Q[-1]
         products = self.team.sum(inner_products(Q))  # of each block with the newest, and with W
         if j > len(self.G):
@@ -44,8 +53,7 @@ class GramSchmidt:
         after = before - forward_substitution(self.G, products, h)  # Pythagoras
         if after > 0.01 * before and 1e-30 < before < 1e30:
             h[j] = norm = math.sqrt(after)
-            subtract_and_scale(Q, h[:j], norm)
-        else:  # too much cancels, or the squares are out of range: measure what is left
-            h[j] = norm = self.team.norm(combine(Q[:j], -h[:j], W, 1.0))
-            scale(W, norm)
-        return h
+            return h, partial(subtract_and_scale, Q, h[:j], norm)
+        # Too much cancels, or the squares are out of range: measure what is left.
+        h[j] = norm = self.team.norm(combine(Q[:j], -h[:j], W, 1.0))
+        return h, partial(scale, W, norm)

@@ -104,5 +104,6 @@ def _arnoldi(
         H[: j + 2, j] = process.step()
         if breaks_down(H[: j + 2, j]):
             break
+    process.finish()
     k = process.steps
     return ArnoldiRelation(process.Q[: k + 1], H[: k + 1, :k], beta)

@@ -1,5 +1,7 @@
 """Algorithm 1: a basis that is orthonormal in trace((ΘX)^H ΘY). A step reads it once."""
 
+from functools import partial
+
 import numpy as np
 
 from .._support.kernels import empty_aligned
@@ -28,6 +30,6 @@ class SketchedBasis(GlobalBasis):
         W = self._product(j)  # line 6
         self.theta.apply(W, S[j])  # line 7: Z = Θ W
         h = self.gram_schmidt.orthonormalise(S)  # lines 9, 11, 13, 14, on the sketches
-        subtract_and_scale(Q, h[:-1], h[-1].real)  # lines 10, 14: the same combination of blocks
+        self.unfinished = partial(subtract_and_scale, Q, h[:-1], h[-1].real)  # lines 10, 14
         self.exhausted = j == self.dimension
         return h

@@ -54,6 +54,7 @@ def from_basis(basis: GlobalBasis, spectrum: Spectrum | None) -> Cycle:
     R0, rounding = basis.Q[0], _rounding(columns)
     if not isinstance(basis, SketchedBasis):
         return _cycle(least_residuals(columns, steps), np.ones(steps + 1), rounding, spectrum, R0)
+    basis.finish()
     G = gram(basis.Q[: steps + 1])
     with serial_blas():
         T, failed_at = get_lapack_funcs("potrf", (G,))(G)
