@@ -24,7 +24,7 @@ from .verdict import paper_rows
 RESTART, ROUNDS = 30, 5
 SHAPES = {7: (50, 100, 200, 300), 8: (10, 20, 30), None: (50, 100, 150)}  # by the cavity's level
 DENSE_GRID, DENSE_SIZES = 40, (20, 60, 100)  # Table 5, small enough to be timed in rounds
-LIVE_GRID = 24  # and small enough to be timed while a reader waits
+LIVE_GRID = 20  # and small enough to be timed while a reader waits
 _PAPERS = partial(rgl_gmres, sketch="gaussian", stop="sketched", rng=0)
 METHODS: dict[str, Callable[..., Result]] = {
     "gl": gl_gmres,

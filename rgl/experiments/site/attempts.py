@@ -26,9 +26,10 @@ from .folder import RUN_RECORD, Folder, InTheWay, Run, aside, opened
 from .kernel import Kernel
 from .privacy import Scrubber
 from .runner import Job, declared
+from .turns import Turns
 
 BAD_INPUT = ("ValueError", "SpectrumError", "FileNotFoundError", "IsADirectoryError", "MemoryError")
-THREADS = "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"
+BLAS = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"
 # A notebook that uses these may have inputs that we cannot see, such as those of a subprocess.
 UNSEEN = OUTSIDE | {"ProcessPoolExecutor", "MPIPoolExecutor", "get_executor", "multiprocessing"}
 
@@ -39,14 +40,21 @@ class Failure(NamedTuple):
 
 
 class Attempts:
-    """Runs jobs into the output folder `root`, with up to `at_once` at a time."""
+    """Runs jobs into the output folder `root`, with up to `at_once` at a time.
 
-    def __init__(self, root: Path, at_once: int) -> None:
+    They divide the cores among them. But if they `take_turns`, each keeps all of rgl's threads,
+    which sleep when idle, and a cell with the tag "timed" runs while the others wait.
+    """
+
+    def __init__(self, root: Path, at_once: int, take_turns: bool = False) -> None:
         self.root, self.at_once = root, at_once
+        self.turns = Turns(at_once) if take_turns else None
         share = max(usable_threads() // at_once, 1)
-        self.threads = dict.fromkeys(THREADS, str(share)) if at_once > 1 else {}
-        shared = {"threads": share, "blas_threads": share} if at_once > 1 else {}
-        self.machine = provenance.hardware() | shared
+        threads = usable_threads() if take_turns else share
+        self.machine, self.threads = provenance.hardware(), {}
+        if at_once > 1:
+            self.machine = self.machine | {"threads": threads, "blas_threads": share}
+            self.threads = {"NUMBA_NUM_THREADS": str(threads)} | dict.fromkeys(BLAS, str(share))
         self.kernels: set[Kernel] = set()
         self.is_stopped = False
 
@@ -96,7 +104,7 @@ class Attempts:
 
     def run(self, job: Job, position: int) -> Failure | None:
         """Run a job. Move its notebook and files into place, or on failure under ``failed``."""
-        with aside(self.root) as scratch:
+        with (self.turns or Turns(1)).seated() as wait, aside(self.root) as scratch:
             (files := scratch / "files").mkdir()
             moved = json.dumps([str(files), str((self.root / job.folder).absolute())])
             self.kernels.add(
@@ -105,7 +113,7 @@ class Attempts:
             if self.is_stopped:
                 return None
             record, named = self._identity(job) | {"position": position}, _named_files(job)
-            notebook = kernel.execute(_assignments(job, files), job.name)
+            notebook = kernel.execute(_assignments(job, files), job.name, wait)
             self.kernels.discard(kernel)
             if self.is_stopped:
                 return None
@@ -135,7 +143,7 @@ class Attempts:
         values = declared(job.notebook) | job.parameters
         seeds = {name: str(values[name]) for name in ("seed", "seeds") if name in values}
         record |= {"unseen": unseen, "seeds": seeds}
-        return record | {"at_once": self.at_once, "ended": time.time()}
+        return record | {"at_once": 1 if self.turns else self.at_once, "ended": time.time()}
 
 
 def _keep(job: Job, folder: Folder, notebook: Any, files: Path, run: Run, scrub: Scrubber) -> None:

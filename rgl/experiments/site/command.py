@@ -6,18 +6,29 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from ..._support.kernels import usable_threads
+from ..._support.runtime import memory
 from ..workbench.provenance import Present
 from . import batches, website
 from .attempts import Attempts, Failure
 from .folder import InTheWay, opened
 from .runner import Job
 
+MOST_SIDE_BY_SIDE = 4  # more would gain little, since the timed cells still run one at a time
+NOTEBOOK_BYTES = 1.5e9  # the memory that one of our notebooks may take, with its defaults
+LONGEST = "which_solver"  # on a new machine it compiles the factorisations, so it starts first
+
 
 def reproduce(
-    jobs: list[Job], root: Path, at_once: int, one_line: Callable[[str], str]
+    jobs: list[Job], root: Path, at_once: int | None, one_line: Callable[[str], str]
 ) -> dict[str, Failure]:
-    """Run the jobs, and return the failures. Only a batch goes on after one has failed."""
-    attempts, start = Attempts(root, min(at_once, len(jobs))), time.time()
+    """Run the jobs, and return the failures. Only a batch goes on after one has failed.
+
+    With None for `at_once`, as many run as the machine has room for, and timed cells run alone.
+    """
+    room = min(usable_threads(), MOST_SIDE_BY_SIDE, memory.available() // NOTEBOOK_BYTES)
+    count = min(at_once or max(int(room), 1), len(jobs))
+    attempts, start = Attempts(root, count, take_turns=at_once is None), time.time()
     is_batch, present = bool(jobs[0].varied), Present(attempts.machine)
     with opened(root) as folder:
         reasons = [attempts.why_again(job, folder, present) for job in jobs]
@@ -52,10 +63,11 @@ def reproduce(
 
     # The report at the paper's scale reads the rows of the other jobs, and so waits for them.
     waits = [bool(job.preset) and job.name == "report" for job in jobs]
-    threads = ThreadPoolExecutor(at_once)
+    order = sorted(range(len(jobs)), key=lambda k: count == 1 or jobs[k].name != LONGEST)
+    threads = ThreadPoolExecutor(count)
     try:
         for turn in False, True:
-            list(threads.map(run, [k for k, is_last in enumerate(waits) if is_last == turn]))
+            list(threads.map(run, [k for k in order if waits[k] == turn]))
     finally:
         attempts.stop()
         threads.shutdown(cancel_futures=True)

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -37,8 +37,11 @@ class Kernel:
         self.process: Any = None
         self.is_killed = self.has_died = False
 
-    def execute(self, assignments: list[str], title: str) -> Any:
-        """Run the notebook with `assignments` after its parameters; return what it left."""
+    def execute(self, assignments: list[str], title: str, wait: Callable[[bool], None]) -> Any:
+        """Run the notebook with `assignments` after its parameters; return what it left.
+
+        Before each cell it calls `wait`, with whether that cell has the tag "timed".
+        """
         notebook = nbformat.v4.upgrade(load_notebook_node(str(self.path)))
         cells = [x for x in notebook.cells if "injected-parameters" not in x.metadata.tags]
         if assignments:  # papermill would inject a tuple or a complex number as a string
@@ -53,6 +56,7 @@ class Kernel:
                 notebook,
                 "python3",
                 kernel_manager_class=type("Own", (_ThisEnvironment,), {"owner": self}),
+                on_cell_start=lambda cell, **_: wait("timed" in cell.metadata.tags),
                 progress_bar={"desc": title, "disable": not sys.stderr.isatty(), "leave": False},
             )
         except DeadKernelError:

@@ -5,10 +5,14 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import quote
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, frame
@@ -20,7 +24,8 @@ import rgl
 from rgl.cli import main
 from rgl.experiments.notebook import parameters
 from rgl.experiments.notebook.spreadsheets import as_csv
-from rgl.experiments.site import handouts, runner
+from rgl.experiments.site import command, handouts, runner
+from rgl.experiments.site.turns import Turns
 from rgl.experiments.workbench import provenance
 
 PARAMETERS = 'a = 1\nsizes = [1]\npath = ""\noutput = "results"'
@@ -226,3 +231,41 @@ def test_a_teachers_own_notebooks_stay_at_home(tmp_path, monkeypatch):
     assert main(["notebooks", str(tmp_path / "class"), "--no-answers"]) == 0
     assert len(list(tmp_path.glob("class/*.ipynb"))) == len(runner.NOTEBOOKS)
     assert not list(tmp_path.glob("class/**/exam*"))
+
+
+def test_a_timed_cell_runs_alone_and_others_side_by_side():
+    turns, running, company = Turns(3), set(), []
+    all_there = threading.Barrier(3, timeout=60)
+
+    def notebook(name):
+        with turns.seated() as wait:
+            all_there.wait()  # which only ends if all three have a seat at once
+            for is_timed in np.random.default_rng(name).random(30) < 0.3:
+                wait(is_timed)
+                running.add(name)
+                time.sleep(0.001)
+                company.extend([len(running)] if is_timed else [])
+                running.remove(name)
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(notebook, range(3)))
+    assert set(company) == {1}
+
+
+@pytest.mark.slow
+def test_notebooks_that_take_turns_time_their_cells_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "usable_threads", lambda: 2)
+    span = "import time; a = time.time(); time.sleep(0.2); print(a, time.time())"
+    cells = [nbformat.v4.new_code_cell(span, metadata={"tags": x}) for x in ([], ["timed"], [])]
+    for name in "ab":
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / f"{name}.ipynb")
+    out = tmp_path / "out"
+    jobs = runner.plan([str(tmp_path / f"{name}.ipynb") for name in "ab"], {}, "quick", out)
+    assert not command.reproduce(jobs, out, None, str)
+    a, b = (
+        [[*map(float, cell.outputs[0].text.split())] for cell in nbformat.read(path, 4).cells]
+        for path in sorted(out.glob("*.ipynb"))
+    )
+    for (start, end), others in (a[1], b), (b[1], a):
+        assert all(end <= first or last <= start for first, last in others)
+    assert "shared the machine" not in (out / "a.html").read_text("utf-8")
