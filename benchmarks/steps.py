@@ -1,11 +1,14 @@
 """The cost of one step: against a textbook code, Gl-GMRES and the memory's bandwidth."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import rgl
+from rgl._support.kernels import combine, empty_aligned, inner_products
+from rgl._support.operators import as_operator
 from rgl.experiments.paper.step_costs import METHODS, step_seconds, textbook_step_seconds
 from rgl.sketches import KINDS, safe_size
 
@@ -63,18 +66,44 @@ def steps() -> None:
                 )
 
 
+def _kernels(A: Any, B: np.ndarray) -> dict[str, Any]:
+    """Functions that time each kernel of a step, as its mean over the steps of a cycle."""
+    operator, Q = as_operator("A", A), empty_aligned((RESTART + 1, *B.shape), B.dtype)
+    Q[:] = B
+
+    def mean(work: Callable[[int], object]) -> float:
+        return seconds_of(lambda: [work(j) for j in range(1, RESTART + 1)]) / RESTART
+
+    def sketch(theta: Any, j: int) -> None:
+        theta.apply(Q[j], np.empty((theta.shape[0], B.shape[1]), B.dtype))
+
+    works: dict[str, Callable[[int], object]] = {
+        "product": lambda j: operator.apply(Q[j], Q[j - 1]),
+        "inner products": lambda j: inner_products(Q[: j + 1]),
+        "subtractions": lambda j: combine(Q[:j], np.full(j, 0.5 / j), Q[j], 0.5),
+    }
+    for l in PAPER_TARGETS:
+        works[f"sketch {l}"] = partial(sketch, rgl.make_sketch("gaussian", l, len(B), 0))
+    return {name: partial(mean, work) for name, work in works.items()}
+
+
 def papers_step() -> None:
     """With the paper's Gaussian sketches and its full basis."""
     methods = {name: METHODS[name] for name in ("gl", *(f"gaussian {l}" for l in PAPER_TARGETS))}
     for name in "cavity", "complex":
         A, B = problem(name, s=50)
         print(f"\nThe paper's step: {name}, n = {len(B)}, s = {B.shape[1]}, restart {RESTART}")
-        step = medians({label: partial(step_seconds, f, A, B) for label, f in methods.items()}, 9)
+        works: dict[str, Any] = {x: partial(step_seconds, f, A, B) for x, f in methods.items()}
+        step = medians(works | _kernels(A, B), 9)
         line("gl_gmres", f"{1e3 * step['gl']:8.2f} ms")
+        gl_kernels = step["product"] + step["subtractions"] + step["inner products"]
         for l, target in PAPER_TARGETS.items():
             seconds = step[f"gaussian {l}"]
             label = f"gl_gmres / rgl_gmres, l = {l}, {1e3 * seconds:.2f} ms"
             against_target(label, step["gl"] / seconds, least=target)
+            kernels = step["product"] + step["subtractions"] + step[f"sketch {l}"]
+            line("  that ratio by their kernels alone", f"{gl_kernels / kernels:8.2f}")
+            against_target("  its step / its kernels", seconds / kernels, most=1.04)
 
 
 def small_problems() -> None:

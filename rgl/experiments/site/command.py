@@ -16,7 +16,7 @@ from .runner import Job
 
 MOST_SIDE_BY_SIDE = 4  # more would gain little, since the timed cells still run one at a time
 NOTEBOOK_BYTES = 1.5e9  # the memory that one of our notebooks may take, with its defaults
-LONGEST = "which_solver"  # on a new machine it compiles the factorisations, so it starts first
+FIRST = "which_solver", "the_bound"  # these have long cells, for which a timed cell would wait
 
 
 def reproduce(
@@ -63,7 +63,7 @@ def reproduce(
 
     # The report at the paper's scale reads the rows of the other jobs, and so waits for them.
     waits = [bool(job.preset) and job.name == "report" for job in jobs]
-    order = sorted(range(len(jobs)), key=lambda k: count == 1 or jobs[k].name != LONGEST)
+    order = sorted(range(len(jobs)), key=lambda k: count == 1 or jobs[k].name not in FIRST)
     threads = ThreadPoolExecutor(count)
     try:
         for turn in False, True:

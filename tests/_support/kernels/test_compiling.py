@@ -18,7 +18,7 @@ from jupyter_client.manager import run_kernel
 from numba.core.dispatcher import Dispatcher
 
 import rgl
-from rgl._support.kernels import cache, compiler, hadamard, private
+from rgl._support.kernels import cache, compiler, first_solve, hadamard, private
 from rgl._support.runtime.clock import Stopwatch
 from rgl.cli import main, warm_up
 
@@ -224,3 +224,37 @@ def test_a_part_fails_if_its_kernels_could_not_be_kept(folders, monkeypatch):
     monkeypatch.setitem(warm_up.PARTS, "small", compiles)
     with pytest.raises(SystemExit, match="cannot be written"):
         warm_up.run("small")
+
+
+@pytest.mark.slow
+def test_a_first_solve_needs_no_kernel_beyond_those_that_two_cores_compile():
+    script = """
+import sys, numba, numpy as np, rgl
+from rgl._support.kernels import first_solve
+
+def compiled():
+    modules = [x for name, x in sys.modules.items() if name.startswith("rgl.")]
+    things = [x for module in modules for x in vars(module).values()]
+    return sum(len(x.signatures) for x in things if isinstance(x, numba.core.dispatcher.Dispatcher))
+
+for dtype in "float64", "complex128":
+    A, solver = rgl.problems.lyapunov_operator(20).astype(dtype), rgl.rgl_gmres
+    first_solve._help(dtype)
+    before = compiled()
+    assert solver(A, np.ones((400, 3)), rng=0).converged
+    assert compiled() == before
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("helper", ["python-that-is-missing", "python-that-fails", "a-server"])
+def test_a_first_solve_does_not_depend_on_its_helper(helper, folders, tmp_path, monkeypatch):
+    for name in "python-that-fails", "a-server":
+        (tmp_path / name).write_text(f"#!/bin/sh\ntouch {tmp_path}/{name}.ran; exit 1")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / helper))
+    monkeypatch.setattr(first_solve, "folders", lambda: folders)
+    monkeypatch.setattr(first_solve, "usable_threads", lambda: 2)
+    first_solve.compile_a_step.cache_clear()
+    assert rgl.rgl_gmres(rgl.problems.lyapunov_operator(20), np.ones(400), rng=0).converged
+    assert not (tmp_path / "a-server.ran").exists()
