@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: paper-figures measure lock
 
 reproduce: $(READY)
-	$(BIN)/rgl reproduce $(ARGS)
+	$(BIN)/rgl reproduce $(or $(ARGS),--jobs auto)
 
 # Tables 2 to 5 at full size. Rows already in data/rows are not computed again.
 paper: $(READY)

@@ -47,10 +47,10 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument(
         "--jobs",
-        type=int,
+        default="1",
         metavar="N",
-        help="run so many notebooks at once, each on its share of the cores; by default 1, "
-        "except that with no NAME and no -p, ours run side by side and time their steps alone",
+        help="run so many notebooks at once, each on its share of the cores. With auto, as many "
+        'run as fit, and a cell with the tag "timed" runs alone; by default 1',
     )
     parser.set_defaults(run=reproduce)
 
@@ -67,13 +67,13 @@ def add_commands(commands: Any) -> None:
 def reproduce(options: Namespace) -> int:
     from ..experiments.site import command, runner  # which are slow to import
 
-    if options.jobs is not None and options.jobs < 1:
-        raise ValueError(f"--jobs must be at least 1, not {options.jobs}")
+    if options.jobs != "auto" and not (options.jobs.isdecimal() and int(options.jobs) >= 1):
+        raise ValueError(f"--jobs must be at least 1, or auto, not {options.jobs}")
+    at_once = None if options.jobs == "auto" else int(options.jobs)
     root = options.output
     jobs = runner.plan(options.names, _parameters(options), options.scale, root)
     runs = runner.batch(jobs, options.vary)
-    is_plain = not (options.names or options.parameter) and options.scale == "quick"
-    failures = command.reproduce(runs, root, options.jobs or (None if is_plain else 1), one_line)
+    failures = command.reproduce(runs, root, at_once, one_line)
     if failures and not options.vary:
         return 2 if any(failure.is_bad_input for failure in failures.values()) else 1
     if failures:

@@ -143,7 +143,11 @@ class Attempts:
         values = declared(job.notebook) | job.parameters
         seeds = {name: str(values[name]) for name in ("seed", "seeds") if name in values}
         record |= {"unseen": unseen, "seeds": seeds}
-        return record | {"at_once": 1 if self.turns else self.at_once, "ended": time.time()}
+        return record | {
+            "at_once": self.at_once,
+            "took_turns": bool(self.turns),
+            "ended": time.time(),
+        }
 
 
 def _keep(job: Job, folder: Folder, notebook: Any, files: Path, run: Run, scrub: Scrubber) -> None:
