@@ -29,7 +29,7 @@ def without_kernels(monkeypatch):
     """Returns a list, which gets the variables that each run ends with."""
     runs = []
 
-    def execute(kernel, assignments, title):
+    def execute(kernel, assignments, title, wait):
         whole, space = nbformat.read(kernel.path, 4), {}
         whole.cells.insert(1, new_code_cell("\n".join(assignments)))
         whole.metadata.papermill = {}

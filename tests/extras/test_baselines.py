@@ -40,10 +40,11 @@ def test_only_a_window_of_blocks_is_subtracted(select):
 def test_global_bicgstab_is_scipys_on_the_stacked_columns(seed, is_complex, s, has_M):
     A, B = problem(60, s, is_complex, seed, shift=3)
     M = sp.diags_array(np.linspace(1, 2, 60) if has_M else np.ones(60))
-    X, _ = gl_bicgstab(A, B, rtol=0, maxiter=4, M=M if has_M else None)
+    X, told = gl_bicgstab(A, B, rtol=0, maxiter=4, M=M if has_M else None)
+    steps = np.argmin(told["history"])  # ours returns its best X, and SciPy's its last
     stacked, its_M = (sp.kron(x, sp.eye_array(s)) for x in (A, M))
     assert_allclose(
-        X.ravel(), bicgstab(stacked, B.ravel(), rtol=0, maxiter=4, M=its_M)[0], atol=1e-9
+        X.ravel(), bicgstab(stacked, B.ravel(), rtol=0, maxiter=steps, M=its_M)[0], atol=1e-9
     )
 
 

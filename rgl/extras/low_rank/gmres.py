@@ -34,6 +34,7 @@ from .sweep import automatic
 
 CUT, FINEST_CUT = 1e-3, 1e-9  # the relative error of a cut; it is tightened after a poor cycle
 POOR = 0.9  # a cycle that leaves more than this share of its residual
+ROUNDING = 1e-15  # a residual below this share of ‖L‖ ‖X‖ is rounding error
 SPARE = 0.1  # the share of the tolerance that cutting X may use up
 OVERSAMPLING = 8  # columns by which a range finder must overshoot the rank
 WORK = 6  # copies of its factors that cutting a block needs at most
@@ -207,7 +208,8 @@ class _Solve:
             if self.residual > max(POOR * before, goal):
                 if is_capped:
                     return Status.STAGNATED, ENDINGS["rank"]
-                if cut <= FINEST_CUT and self.residual > 0.99 * before:
+                is_rounding = self.residual <= ROUNDING * self.size * norm(self.X.U)
+                if is_rounding or (cut <= FINEST_CUT and self.residual > 0.99 * before):
                     return Status.STAGNATED, ""
                 cut = max(cut / 100, FINEST_CUT)
         return Status.CONVERGED, ""

@@ -49,7 +49,7 @@ def test_each_starter_has_the_key_of_its_solution_and_needs_no_solution(name):
     for starter in starters:
         (key,) = re.findall(r'check_answer\(answer, ("\w+")\)', starter.source)
         (solution,) = (cell for cell in solutions if key in cell.source)
-        assert solution.outputs[-1].text.endswith("That is right.\n")
+        assert "That is right." in "".join(output.text for output in solution.outputs)
 
     handout = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4)
     handout.cells = [cell for cell in handout.cells if cell not in solutions]

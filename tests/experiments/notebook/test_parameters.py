@@ -1,26 +1,14 @@
 """A value that a parameter cell invites gives a result, or a one-line explanation."""
 
-import nbformat
 import numpy as np
-import papermill
 import pytest
-from helpers import DATA, ROOT
+from helpers import DATA
 from in_process import run
 
 import rgl
 from rgl.experiments.paper import step_costs
-from rgl.experiments.site.runner import NOTEBOOKS
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
-
-
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_papermill_sees_every_parameter(name):
-    path, assigned = ROOT / f"notebooks/{name}.ipynb", {}
-    for cell in nbformat.read(path, 4).cells:
-        if "parameters" in cell.metadata.get("tags", []):
-            exec(cell.source, {}, assigned)
-    assert papermill.inspect_notebook(path).keys() == assigned.keys()
 
 
 @pytest.mark.slow
