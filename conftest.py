@@ -1,6 +1,5 @@
 """nbval compares the numbers of a figure to within a tolerance, and not as text."""
 
-import gc
 import math
 import os
 from pathlib import Path
@@ -11,8 +10,6 @@ from rgl.experiments.notebook.showing import HEADING
 
 TOLERANCE = 0.02  # the third digit may round either way
 ROUNDING_LEVEL = 1e-13
-
-gc.set_threshold(50_000)  # with the default of 700, collecting takes a tenth of the suite's time
 
 if "RGL_LAST_BITS" in os.environ:  # the kernels run this file as they start
     os.environ["PYTHONSTARTUP"] = str(Path(__file__).parent / "tests/last_bits.py")

@@ -201,18 +201,18 @@ def overheads() -> None:
 
 
 def compilation() -> None:
-    print("\nThe first rgl.solve of a process (level 7 cavity), beyond the second")
-    script = (
-        "import rgl; from benchmarks.common import problem, seconds_of; A, B = problem('cavity');"
-        "print(seconds_of(lambda: rgl.solve(A, B)) - seconds_of(lambda: rgl.solve(A, B)))"
-    )
+    print("\nThe first solve of a process (level 5 cavity), beyond the second")
     with tempfile.TemporaryDirectory() as cache:
-        for label in "compiling, once for each installation", "loading from the disk cache":
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            seconds = float(
-                subprocess.check_output([sys.executable, "-c", script], env=environment)
+        for name in "rgl_gmres", "solve":
+            script = (
+                "import numpy as np, rgl; from benchmarks.common import seconds_of;"
+                f"A, solver = rgl.problems.cavity(5), rgl.{name}; B = np.ones((2178, 8));"
+                "print(seconds_of(lambda: solver(A, B)) - seconds_of(lambda: solver(A, B)))"
             )
-            line(label, f"{seconds:8.2f} s")
+            environment = os.environ | {"NUMBA_CACHE_DIR": f"{cache}/{name}"}
+            for label in "compiling", "loading from the disk cache":
+                output = subprocess.check_output([sys.executable, "-c", script], env=environment)
+                line(f"rgl.{name}: {label}", f"{float(output):8.2f} s")
         command = [sys.executable, "-m", "rgl", "compile"]
         environment = os.environ | {"NUMBA_CACHE_DIR": f"{cache}/empty"}
         seconds = seconds_of(lambda: subprocess.check_output(command, env=environment))

@@ -126,8 +126,9 @@ def sources() -> str:
 @lru_cache(1)
 def _loaded(count: int) -> dict[str, str]:
     """List this process's distributions. `count`, the number of modules, keys the cache."""
-    tops = [module for name, module in list(sys.modules.items()) if name.count(".") < 2]
-    return _distributions(getattr(module, "__dict__", {}).get("__file__") for module in tops)
+    files = {x: getattr(m, "__dict__", {}).get("__file__") for x, m in list(sys.modules.items())}
+    # A package with a file of its own stands for all its modules.
+    return _distributions(file for x, file in files.items() if not files.get(x.rpartition(".")[0]))
 
 
 def _distributions(files: Iterable[Any]) -> dict[str, str]:

@@ -1,11 +1,11 @@
 """``rgl reproduce``, and the pages that it writes."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import nbformat
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from sites import notebook as write_notebook
 from sites import write_site
 
 import rgl
@@ -136,23 +137,17 @@ def test_the_index_says_which_numbers_are_stored(tmp_path):
 @pytest.mark.parametrize(
     ("code", "cause"), [("os.kill(os.getpid(), 9)", "lack of memory"), ("os._exit(3)", "status 3")]
 )
-def test_a_dead_kernel_is_one_line_even_with_a_long_temporary_folder(code, cause, tmp_path):
+def test_a_dead_kernel_is_one_line_even_with_a_long_temporary_folder(
+    code, cause, tmp_path, monkeypatch, capfd, caplog
+):
     (long := tmp_path / ("x" * 120)).mkdir()
-    cell = nbformat.v4.new_code_cell(f"import os; {code}")
-    notebook = nbformat.read(ROOT / "notebooks/start_here.ipynb", 4)
-    notebook.cells = [notebook.cells[1], cell]
-    nbformat.write(notebook, tmp_path / "killed.ipynb")
-    command = [sys.executable, "-m", "rgl", "reproduce", "killed.ipynb"]
-    done = subprocess.run(
-        command,
-        cwd=tmp_path,
-        env=os.environ | {"TMPDIR": str(long)},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 1
-    assert "Traceback" not in done.stderr
-    assert cause in done.stderr.splitlines()[-1]
+    monkeypatch.setattr(tempfile, "tempdir", str(long))
+    monkeypatch.chdir(tmp_path)
+    write_notebook("killed.ipynb", "a = 1", f"import os; {code}")
+    assert main(["reproduce", "killed.ipynb"]) == 1
+    printed = capfd.readouterr().err
+    assert "Traceback" not in printed + caplog.text
+    assert cause in printed.splitlines()[-1]
 
 
 def test_the_paper_scale_covers_the_papers_rows(tmp_path):
