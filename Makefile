@@ -68,7 +68,7 @@ test-hosted: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --seed --python $(HOSTED) .venv/hosted
 	$(BIN)/uv pip install --quiet --python .venv/hosted -r tests/colab-pins.txt pytest
 	.venv/hosted/bin/pip install --quiet .
-	.venv/hosted/bin/python -m pytest -c /dev/null --noconftest tests/hosted.py
+	.venv/hosted/bin/pytest -c /dev/null --rootdir . --noconftest --disable-warnings tests/hosted.py
 
 test-browser: $(READY)
 	$(BIN)/pip install --quiet -c requirements.lock playwright

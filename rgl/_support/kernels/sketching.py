@@ -1,7 +1,8 @@
 """PᵀQ for two tall, real matrices: the product ΘX, which BLAS would begin by copying both.
 
 A tile of the result stays in registers while some rows stream past. Its vectors run along a row of
-Q, and each is multiplied by single entries of P. So P may have any width and any layout.
+Q, and each is multiplied by single entries of P. So P may have any width and any layout. The
+cases that BLAS does faster are told apart in `dense.py`.
 """
 
 from itertools import product
