@@ -21,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:  # a Windows pipe cannot take Θ
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # nbformat's validator would import this, which takes over a second, and would never use it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     parser = _Parser(prog="rgl", description="Randomized global GMRES.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"rgl {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

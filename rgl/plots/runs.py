@@ -5,13 +5,15 @@ from __future__ import annotations
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from ..result import Result
 from .style import GREY
+
+if TYPE_CHECKING:  # the workers of `compare` need `Run`, and should not wait for Matplotlib
+    from matplotlib.axes import Axes
 
 # For each kind of history, from the most trusted on: its line, and its words in the legend.
 LINES: dict[str, tuple[Any, str]] = {

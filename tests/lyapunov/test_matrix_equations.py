@@ -90,7 +90,7 @@ def test_the_first_term_preconditions_a_stochastic_galerkin_equation():
     [
         (PLATES, {"max_rank": 3}, "max_rank"),
         (PLATES, {"maxiter": 2, "M": None}, "maxiter"),
-        (PLATES, {"rtol": 0}, "stopped falling"),
+        (PLATES, {"rtol": 0, "restart": 8}, "stopped falling"),
         (PLATES, {"M": lambda U, V: (np.nan * U, V)}, "NaN"),
         (MatrixOperator([(neumann(400), None), (None, neumann(180))]), {"maxiter": 40}, ""),
     ],

@@ -17,13 +17,12 @@ from matplotlib.figure import Figure
 from ..._support.runtime.display import png
 from ..._support.runtime.files import atomic, bundled, expanded
 from ..workbench.latex import to_latex
+from . import SESSION
 from .answers import check_answer
 from .claims import claim
 from .parameters import defaults, kind_of, read_parameters
 from .showing import show
 from .spreadsheets import as_csv
-
-SESSION = "JPY_SESSION_NAME"  # where Jupyter tells a kernel the path of its notebook
 
 
 def begin(namespace: dict[str, Any], name: str, /, **limits: Any) -> Notebook:

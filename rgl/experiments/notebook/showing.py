@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 
 from ..._support.runtime.display import is_inline, png, width
 from ...plots.figures import stacked
+from . import FOR_A_PAGE
 
-FOR_A_PAGE = "RGL_PAGE"  # set in a run of `rgl reproduce`, whose pages have no kernel
 HEADING = "Some numbers in this figure:"
 # The points of a curve that nbval compares. Later ones can depend on rounding.
 PLACES = (0, 1, 2, 3, 5, 7)

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from ..._support.runtime.display import png, width
 from ..._support.runtime.notice import jupyter_request
 from ...sketches import KINDS
-from .showing import FOR_A_PAGE, encoded, for_a_phone, show
+from . import FOR_A_PAGE
+from .showing import encoded, for_a_phone, show
 
 LABELS = {"l": "ℓ", "kind": "sketch"}
 ALT = "the figure at the sliders' position"

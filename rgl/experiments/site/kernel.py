@@ -18,9 +18,8 @@ from nbclient.exceptions import DeadKernelError
 from papermill.engines import NBClientEngine
 from papermill.iorw import load_notebook_node
 
-from ..notebook.frame import SESSION
+from ..notebook import FOR_A_PAGE, SESSION
 from ..notebook.parameters import INJECTED
-from ..notebook.showing import FOR_A_PAGE
 from ..workbench import reads
 
 SOCKET_PATH = 100  # every POSIX system allows a socket's path this many bytes

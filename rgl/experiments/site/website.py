@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -180,35 +181,39 @@ def write_run(folder: Folder, place: str) -> None:
 
 
 def _writer(folder: Folder, pages: Mapping[str, Page], **shared: Any) -> Callable[..., None]:
-    """Return a function that writes a page. Links to notebooks become links to their pages."""
+    """Return a function that writes a page. Links to notebooks become links to their `pages`."""
 
-    def markdown(source: str, attachments: Any = None) -> Markup:
-        def link(match: re.Match[str]) -> str:
-            target = f"{match[2]}.html{match[3] or ''}"
-            return f"[{match[1]}]({target})" if match[2] in pages else match[1]
+    def write(name: str, template: str, **values: Any) -> None:
+        if not folder.obstacle(name, [name]):  # never overwrite a page that the user has edited
+            page = _templates().get_template(template).render(shared | values, linked=pages)
+            folder.replace(name, {name: page.encode()}, None)
 
-        source = re.sub(r"\[([^]]+)\]\((\w+)\.ipynb(#[^)]*)?\)", link, source)
-        for name, forms in (attachments or {}).items():  # pasted images
-            kind, data = next(iter(forms.items()))
-            address = f"data:{kind};base64,{''.join(data.split())}"
-            source = re.sub(
-                f"attachment:({re.escape(name)}|{re.escape(quote(name))})", address, source
-            )
-        return Markup(html(source.replace("(attachment:", "(")))
+    return write
 
+
+@cache
+def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or ""), autoescape=True, trim_blocks=True
     )
     templates.filters |= {
-        "markdown": markdown,
+        "markdown": _markdown,
         "python": lambda code: Markup(highlight(code, PythonLexer(), HtmlFormatter())),
         "plain": strip_ansi,
     }
-    templates.globals |= shared | {"colours": Markup(HtmlFormatter().get_style_defs(".highlight"))}
+    templates.globals["colours"] = Markup(HtmlFormatter().get_style_defs(".highlight"))
+    return templates
 
-    def write(name: str, template: str, **values: Any) -> None:
-        if not folder.obstacle(name, [name]):  # never overwrite a page that the user has edited
-            page = templates.get_template(template).render(values)
-            folder.replace(name, {name: page.encode()}, None)
 
-    return write
+@jinja2.pass_context
+def _markdown(context: Any, source: str, attachments: Any = None) -> Markup:
+    def link(match: re.Match[str]) -> str:
+        target = f"{match[2]}.html{match[3] or ''}"
+        return f"[{match[1]}]({target})" if match[2] in context["linked"] else match[1]
+
+    source = re.sub(r"\[([^]]+)\]\((\w+)\.ipynb(#[^)]*)?\)", link, source)
+    for name, forms in (attachments or {}).items():  # pasted images
+        kind, data = next(iter(forms.items()))
+        address = f"data:{kind};base64,{''.join(data.split())}"
+        source = re.sub(f"attachment:({re.escape(name)}|{re.escape(quote(name))})", address, source)
+    return Markup(html(source.replace("(attachment:", "(")))

@@ -82,6 +82,7 @@ class Present:
     def __init__(self, machine: Mapping[str, Any] | None = None) -> None:
         self.machine = machine or hardware()
         self._contents, self._installed = cache(_contents), cache(_installed)
+        self._distribution = cache(_distribution)
         for reading in sources, _loaded:  # these are read once for each call, not for each row
             reading.cache_clear()
 
@@ -97,8 +98,9 @@ class Present:
         if any(record["hardware"][x] != self.machine[x] for x in ("threads", "blas_threads")):
             return "the number of threads has changed"
         for name, state in used["libraries"].items():
-            if self._installed(name) != state:
-                return f"the library {name.rpartition('-')[0] or name} has changed"
+            metadata = self._installed().get(_unversioned(name))
+            if metadata is None or self._distribution(metadata) != (name, state):
+                return f"the library {_unversioned(name)} has changed"
         for alias, contents in used["files"].items():
             if self._contents(_path(alias)) != contents:
                 return f"{alias.rpartition('|')[2]} has changed"
@@ -144,13 +146,14 @@ def _distribution(metadata: Path) -> tuple[str, str]:
     return metadata.stem, state
 
 
-def _installed(name: str) -> str | None:
-    """The state of the distribution that Python would import, if it has this name and version."""
-    for folder in map(Path, sys.path):
-        for metadata in folder.glob(f"{name.rpartition('-')[0] or name}[-.]*-info"):
-            found, state = _distribution(metadata.absolute())
-            return state if found == name else None
-    return None
+def _installed() -> dict[str, Path]:
+    """Map each distribution's name to the metadata of the version that Python would import."""
+    found = (path for folder in reversed(sys.path) for path in Path(folder).glob("*-info"))
+    return {_unversioned(path.stem): path.absolute() for path in found}
+
+
+def _unversioned(name: str) -> str:
+    return name.partition("-")[0]
 
 
 def is_input(path: str) -> bool:

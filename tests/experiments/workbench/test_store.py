@@ -39,7 +39,7 @@ def test_the_store_gives_the_same_table(tmp_path):
 @pytest.mark.slow
 def test_a_digest_is_the_same_in_another_process():
     script = """
-import rgl, scipy.sparse.linalg as sl, numpy as np
+import rgl.experiments.workbench.identity, scipy.sparse.linalg as sl, numpy as np
 words, theta = {"a", "b", "c"}, rgl.make_sketch("sparse", 5, 9, 0)
 def f(A, B): return rgl.textbook.gl_gmres, sl.gmres, np.add, words, theta, "a" in {"a", "b", "c"}
 before = rgl.experiments.workbench.identity.digest(f)
