@@ -16,7 +16,9 @@ from .runner import Job
 
 MOST_SIDE_BY_SIDE = 4  # more would gain little, since the timed cells still run one at a time
 NOTEBOOK_BYTES = 1.5e9  # the memory that one of our notebooks may take, with its defaults
-FIRST = "which_solver", "the_bound"  # these have long cells, for which a timed cell would wait
+# A timed cell would wait long for the cells in which `which_solver` compiles. So it goes first,
+# beside notebooks that time nothing. `your_own_idea` is long, and would otherwise end alone.
+FIRST = "which_solver", "the_bound", "start_here", "when_sketching_lies", "your_own_idea"
 
 
 def reproduce(
@@ -63,7 +65,8 @@ def reproduce(
 
     # The report at the paper's scale reads the rows of the other jobs, and so waits for them.
     waits = [bool(job.preset) and job.name == "report" for job in jobs]
-    order = sorted(range(len(jobs)), key=lambda k: count == 1 or jobs[k].name not in FIRST)
+    rank = {name: place for place, name in enumerate(FIRST if count > 1 else ())}
+    order = sorted(range(len(jobs)), key=lambda k: rank.get(jobs[k].name, len(rank)))
     threads = ThreadPoolExecutor(count)
     try:
         for turn in False, True:

@@ -158,12 +158,14 @@ def _unversioned(name: str) -> str:
 
 def is_input(path: str) -> bool:
     """Is it the user's, and neither the system's nor a library's?"""
+    if path.startswith(SYSTEM) or libraries.owners(path):
+        return False
     absolute = Path(os.path.abspath(path))
     theirs = [libraries.PYTHONS, PACKAGE, user_cache(), os.environ.get("NUMBA_CACHE_DIR")]
     theirs += [expanded(f"~/{name}") for name in SETTINGS]
     is_theirs = any(folder and absolute.is_relative_to(folder) for folder in theirs)
     is_metadata = any(part.endswith(("-info", "__pycache__")) for part in absolute.parts)
-    return not (is_theirs or is_metadata or path.startswith(SYSTEM) or libraries.owners(path))
+    return not (is_theirs or is_metadata)
 
 
 def _file(path: str, was: Any) -> tuple[str, str | None]:
