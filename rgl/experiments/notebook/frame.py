@@ -56,7 +56,7 @@ class Notebook:
     def figure(self, name: str, figure: Figure, unchecked: Iterable[Axes] = ()) -> None:
         """Save a figure and show it. It is a PNG, unless the name ends in .pdf or .svg.
 
-        `unchecked` are its axes that show timings, which nbval is not to compare.
+        `unchecked` are the axes that nbval is not to compare, such as those that show timings.
         """
         if reason := self._why_not_saved():
             print(reason)
