@@ -107,6 +107,8 @@ class _Unpickler(pickle.Unpickler):
                 return _upgrading(found, _result_state)
             case "rgl.extras.automatic.solver", "Solver":
                 return _upgrading(found, _solver_state)
+            case "scipy.sparse.linalg._interface", _ if isinstance(found, type):
+                return _upgrading(found, _operator_state)
         return found
 
 
@@ -128,6 +130,11 @@ class _Causes:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(Cause, name)
+
+
+def _operator_state(old: State) -> State:
+    """Add what SciPy's operators need from its version 1.18 on."""
+    return {"_xp": np.empty(0), "ndim": 2} | old
 
 
 def _result_state(old: State) -> State:

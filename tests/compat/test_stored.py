@@ -11,6 +11,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy
 import stored
@@ -51,11 +52,12 @@ def migrated(content):
 
 def loaded(key):
     """As it was stored, and after today's code has stored it again."""
-    if b"MatrixLinearOperator" in PICKLES[key] and not READS_OLD_OPERATORS:
-        pytest.skip("this SciPy cannot load an older SciPy's LinearOperator, which the user gave")
+    if b"pandas" in PICKLES[key] and int(pd.__version__.partition(".")[0]) < 3:
+        pytest.skip("pandas cannot load a table that a later pandas pickled")
     thing, expected = migrated(PICKLES[key])
     things = [thing, pickle.loads(pickle.dumps(thing))]
-    if key[0] in PLAINLY_LOADED:
+    has_operator = b"scipy.sparse.linalg._interface" in PICKLES[key]
+    if key[0] in PLAINLY_LOADED and (READS_OLD_OPERATORS or not has_operator):
         things.append(pickle.loads(PICKLES[key])[0])
     assert len(set(map(type, things))) == 1
     return things, expected
