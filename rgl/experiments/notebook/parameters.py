@@ -145,7 +145,7 @@ def convert(value: Any, kind: Any) -> Any:
         return _TRUTHS[str(value).lower()]
     if kind is str:
         return "" if value is None else str(value)
-    if kind is int and str(value).isdecimal():
+    if kind is int and str(value).removeprefix("-").isdecimal():  # a float might round it
         return int(value)
     top, _, bottom = str(value).partition("/")
     number = float(top) / (float(bottom or 1) or math.nan)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from sites import PIXEL, files, index, notebook, reproduce, without_kernels, write_site
@@ -159,6 +159,7 @@ def test_a_notebook_with_no_cell_of_parameters_says_so(capsys):
 @given(
     st.one_of(st.booleans(), st.integers(), st.floats(-9, 9), st.lists(st.integers(), max_size=2))
 )
+@example(-(2**53) - 1)
 def test_a_value_takes_the_type_of_its_default(value):
     assert repr(typed(str(value), value)) == repr(value)
     assert typed(str(value), "text") == str(value)
