@@ -102,7 +102,8 @@ def test_the_cavitys_bounds_do_not_depend_on_rounding():
     A, B, order = rgl.problems.cavity(4), normal(rng, (578, 3)), rng.permutation(578)
     first, second = residual_bounds(A, B, 100), residual_bounds(A[order][:, order], B[order], 100)
     assert (first.kappa, second.kappa) == pytest.approx((819.00525, 819.00525))
-    assert_allclose(first.weighted, second.weighted, rtol=5e-3)
+    assert_allclose(first.weighted[:40], second.weighted[:40], rtol=1e-3)
+    assert_allclose(first.weighted, second.weighted, rtol=3e-2)  # its effect grows with the degree
     assert_allclose(first.minimax, second.minimax, rtol=5e-3)
 
 

@@ -68,7 +68,9 @@ for kernel in {x for module in ours for x in vars(module).values() if hasattr(x,
             if is_product and isinstance(types.return_type, numba.types.Complex):
                 print(call.loc)
 """
-    done = python(script, NUMBA_CACHE_DIR=str(tmp_path), RGL_CACHE=str(tmp_path))
+    # With one thread no second process compiles. A kernel from the cache has lost its types.
+    empty = {"NUMBA_CACHE_DIR": str(tmp_path), "RGL_CACHE": str(tmp_path)}
+    done = python(script, NUMBA_NUM_THREADS="1", **empty)
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
 
 

@@ -99,7 +99,7 @@ NEVER_RESUME = {
     "SciPy's mmread": "import scipy.io\nf = lambda A, B: B if scipy.io.mmread else #",
     "np.frompyfunc": NAMED + "h = np.frompyfunc(lambda x: #, 1, 1); g = lambda: h(0)",
     "a generator": NAMED + "x = (# for _ in range(9)); g = lambda: next(x)",
-    "a long chain": "x = #\nfor _ in range(4000): x = [x]\ndef f(A, B): return B if x else 0",
+    "a long chain": "x = #\nfor _ in range(10**6): x = [x]\ndef f(A, B): return B if x else 0",
 }
 IMPORTS = "from collections import *\nfrom functools import *\n"
 SYSTEM = np.eye(2), np.ones((2, 1))
